@@ -1,0 +1,1 @@
+"""Carrier recovery: loops, detectors, acquisition and lock."""

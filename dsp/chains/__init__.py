@@ -1,0 +1,1 @@
+"""The two orders in which the receiver arranges its blocks."""

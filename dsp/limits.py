@@ -1,0 +1,56 @@
+"""The range of settings, and the error for one outside it. Needs no numerical library."""
+
+import math
+from collections.abc import Collection
+from numbers import Integral, Real
+
+MIN_RATE, MAX_RATE = 1000, 384_000
+MAX_CHANNELS = 64
+MAX_TAPS = 32_769
+MAX_SWEEP_POINTS = 200_000
+MAX_BITS = 10**10
+MAX_MESSAGE_BYTES = 16 * 2**20
+MAX_SECONDS = 10**8
+
+
+class SettingError(ValueError):
+    """An argument is out of range. The message names it and says what would do."""
+
+
+def number(name: str, value: float, low: float = -math.inf, high: float = math.inf) -> float:
+    """`value`, if it is finite and within low..high, ends included."""
+    if not (isinstance(value, Real) and math.isfinite(value) and low <= value <= high):
+        bounds = f" from {low:g} to {high:g}" if high < math.inf else f" of {low:g} or more"
+        raise SettingError(f"{name} must be a finite number{bounds if low > -math.inf else ''}, not {value}")
+    return float(value)
+
+
+def positive(name: str, value: float, high: float = math.inf) -> float:
+    """`value`, if it is finite, above 0 and at most `high`."""
+    if not (isinstance(value, Real) and math.isfinite(value) and 0 < value <= high):
+        bound = f" and at most {high:g}" if high < math.inf else ""
+        raise SettingError(f"{name} must be a finite number above 0{bound}, not {value}")
+    return float(value)
+
+
+def whole(name: str, value: int, low: int, high: int) -> int:
+    """`value`, if it is an integer within low..high."""
+    if not (isinstance(value, Integral) and low <= value <= high):
+        raise SettingError(f"{name} must be a whole number from {low} to {high}, not {value}")
+    return int(value)
+
+
+def choice(name: str, value: str, options: Collection[str]) -> str:
+    """`value` in lower case, if it is one of `options`."""
+    if not isinstance(value, str) or value.lower() not in options:
+        raise SettingError(f"{name} must be one of {', '.join(options)}, not {value!r}")
+    return value.lower()
+
+
+def below_nyquist(name: str, value: float, rate: float) -> float:
+    """`value`, if it is a frequency that samples at `rate` can carry."""
+    if positive(name, value) >= rate / 2:
+        raise SettingError(
+            f"{name} {value:g} Hz is not below half the rate ({rate / 2:g} Hz): lower it or raise the rate"
+        )
+    return float(value)

@@ -1,0 +1,1 @@
+"""Shows a running station and sends it settings."""

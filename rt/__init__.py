@@ -1,0 +1,1 @@
+"""Runs a chain against an audio device."""
