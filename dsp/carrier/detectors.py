@@ -1,0 +1,85 @@
+"""Phase detectors, in two equal forms: on I and Q, and on angle and magnitude."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from dsp.arrays import Array
+from dsp.jit import kernel, shared
+from dsp.limits import choice
+
+PLL, PRODUCT, BINARY, QUADRATURE, OCTAL = range(5)
+_TAN_22_5 = math.sqrt(2) - 1
+
+
+@shared
+def phase_error(kind: int, i: float, q: float) -> float:
+    if kind == PLL:
+        return q
+    if kind == PRODUCT:
+        return i * q
+    first, second = float(np.sign(i)) * q, float(np.sign(q)) * i
+    if kind == BINARY:
+        return first
+    if kind == QUADRATURE:
+        return first - second
+    return first - _TAN_22_5 * second if abs(i) >= abs(q) else _TAN_22_5 * first - second
+
+
+@kernel
+def _phase_errors(kind: int, i: Array, q: Array) -> Array:
+    out = np.empty_like(i)
+    for n in range(len(i)):
+        out[n] = phase_error(kind, i[n], q[n])
+    return out
+
+
+@dataclass(frozen=True)
+class Detector:
+    """For z·exp(−jφ) = r·exp(2πje), the error is scale · r^exponent · sin(arc·d).
+
+    d is order·e − offset, wrapped into ±1/2: the angle to the nearest lock point.
+    """
+
+    kind: int
+    order: int
+    offset: float
+    arc: float
+    scale: float
+    exponent: int
+    unit_slope: float
+
+    def k1(self, amplitude: float = 1.0) -> float:
+        """The slope at lock for a signal of this peak amplitude (AM: with a tone as message)."""
+        return self.unit_slope * amplitude**self.exponent
+
+    def error(self, i: Array, q: Array) -> Array:
+        return _phase_errors(self.kind, np.ascontiguousarray(i), np.ascontiguousarray(q))
+
+    @cached_property
+    def curve(self) -> tuple[float, ...]:
+        """c0..c4 of d·(c0 + c1·d² + ... + c4·d⁸) ≈ scale·sin(arc·d), within 1e-5."""
+        d = 0.5 * np.cos(np.linspace(0, np.pi / 2, 64))
+        fit = np.linalg.lstsq(d[:, None] ** np.arange(1, 10, 2), self.scale * np.sin(self.arc * d))
+        return tuple(map(float, fit[0]))
+
+
+DETECTORS = {
+    "am": Detector(PRODUCT, 2, 0.0, math.tau, 0.5, 2, 0.5),  # c1·c2
+    "bpsk": Detector(BINARY, 2, 0.0, math.pi, 1.0, 1, 1.0),  # sign(c1)·c2
+    "qpsk": Detector(QUADRATURE, 4, 0.5, math.pi / 2, math.sqrt(2), 1, math.sqrt(2)),  # ... − sign(c2)·c1
+}
+
+
+def detector_named(name: str) -> Detector:
+    return DETECTORS[choice("detector", name, DETECTORS)]
+
+
+@shared
+def s_curve(c: tuple[float, ...], d: float) -> float:
+    """`Detector.curve` at d, grouped so that the multiplications run side by side."""
+    d2 = d * d
+    d4 = d2 * d2
+    return d * (c[0] + c[1] * d2) + (d * d4) * ((c[2] + c[3] * d2) + c[4] * d4)

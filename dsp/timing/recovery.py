@@ -1,0 +1,135 @@
+"""Symbol timing recovery, after the matched filter."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from dsp.arrays import Array, vector
+from dsp.carrier.loop_filter import loop_filter
+from dsp.jit import kernel, shared
+from dsp.limits import choice, number, positive
+from dsp.loop_design import gains
+from dsp.pulses import Pulse
+from dsp.theory import matched_response
+
+DETECTORS = ("gardner", "early-late")
+_DAMPING = 1.0
+_WIDEST = 0.04  # BL·T straight after a restart
+_FASTEST_CLOCK = 0.02
+
+
+@shared
+def _between(x: Array, position: float) -> complex:
+    """Cubic (Lagrange) interpolation."""
+    n = int(position)
+    t = position - n
+    inner, outer = 0.5 * (t + 1) * (t - 2), t * (t - 1) / 6
+    return complex(
+        inner * ((t - 1) * x[n] - t * x[n + 1]) + outer * ((t + 1) * x[n + 2] - (t - 2) * x[n - 1])
+    )
+
+
+@shared
+def _power(x: complex) -> float:
+    return x.real * x.real + x.imag * x.imag
+
+
+@kernel
+def _track(
+    x: Array, period: float, gardner: bool, tuning: tuple[float, float, float, float], state: Array, out: Array
+) -> int:
+    """Writes (the sample half a symbol before, the symbol, its position) to each row of out."""
+    position, s, power, age, previous = state[0], state[1], state[2], state[3], complex(state[4], state[5])
+    narrowest, slope, alpha_per_bandwidth, beta_per_bandwidth = tuning
+    count = 0
+    while position + period / 4 + 3 < len(x):
+        middle, symbol = _between(x, position - period / 2), _between(x, position)
+        power += (_power(symbol) + 1e-20 - power) / min(age + 1, 32)
+        if gardner:
+            error = (middle.conjugate() * (previous - symbol)).real
+        else:
+            error = _power(_between(x, position + period / 4)) - _power(_between(x, position - period / 4))
+        early = min(max(error / power, -3.0), 3.0) / slope
+        bandwidth = max(narrowest, min(_WIDEST, 3 / (age + 1)))
+        drive, s = loop_filter(early, s, alpha_per_bandwidth * bandwidth, beta_per_bandwidth * bandwidth**2)
+        s = min(max(s, -_FASTEST_CLOCK), _FASTEST_CLOCK)
+        out[count, 0], out[count, 1], out[count, 2] = middle, symbol, position
+        position += period * (1 + min(max(drive, -0.25), 0.25))
+        previous, age, count = symbol, age + 1, count + 1
+    state[0], state[1], state[2], state[3] = position, s, power, age
+    state[4], state[5] = previous.real, previous.imag
+    return count
+
+
+class Strobes(NamedTuple):
+    symbols: Array
+    """The signal at each symbol's centre."""
+    middles: Array
+    """The signal half a symbol before each."""
+    times: Array
+    """Where each symbol was taken, in samples from the start."""
+
+
+def _slope(pulse: Pulse, gardner: bool) -> float:
+    """The mean error for each symbol of earliness, on random unit-power data."""
+    early = 0.05
+
+    def sampled(shift: float) -> Array:
+        return np.array(matched_response(pulse, [k + shift - early for k in range(-5, 6)]))
+
+    if gardner:
+        return float(sampled(-0.5) @ (sampled(-1) - sampled(0))) / early
+    return float(np.sum(sampled(0.25) ** 2 - sampled(-0.25) ** 2)) / early
+
+
+class TimingRecovery:
+    """A second-order loop that finds the symbols' centres, whatever the carrier's phase and level.
+
+        gardner:     e = Re{x*(t − T/2) · (x(t − T) − x(t))}
+        early-late:  e = |x(t + T/4)|² − |x(t − T/4)|²
+
+    It starts wide and narrows to `normalized_bandwidth` (BL·T). `pulse` is the shape that was
+    sent, which sets the detector's slope; without it, a root raised cosine of roll-off 0.25.
+    """
+
+    def __init__(
+        self,
+        samples_per_symbol: float,
+        detector: str = "gardner",
+        normalized_bandwidth: float = 0.005,
+        pulse: Pulse | None = None,
+    ) -> None:
+        self._period = number("samples_per_symbol", samples_per_symbol, 2, 4096)
+        self._gardner = choice("detector", detector, DETECTORS) == "gardner"
+        narrowest = positive("normalized_bandwidth", normalized_bandwidth, 0.1)
+        self._tuning = (narrowest, _slope(pulse or Pulse(), self._gardner), *gains(1, _DAMPING))
+        self._kept = math.ceil(1.5 * self._period) + 8
+        self.reset()
+
+    def reset(self) -> None:
+        self._past = np.zeros(self._kept, np.complex64)
+        self._origin = -self._kept  # the time of _past[0]
+        self._state = np.zeros(6)
+        self._state[0] = self._kept
+
+    def restart(self, symbol_time: float | None = None, age: int = 0) -> None:
+        """Forget the clock, widen the loop to where it is after `age` symbols, and move the next
+        strobe by at most half a symbol onto the grid through `symbol_time`."""
+        self._state[1], self._state[3] = 0, age
+        if symbol_time is not None:
+            self._state[0] += math.remainder(symbol_time - self._origin - self._state[0], self._period)
+            if self._state[0] < self._period / 2 + 1:
+                self._state[0] += self._period
+
+    def process(self, baseband: ArrayLike) -> Strobes:
+        new = vector("baseband", baseband, np.complex64)
+        x = np.concatenate((self._past, new))
+        out = np.empty((int(len(x) / (0.75 * self._period)) + 1, 3), complex)
+        out = out[: _track(x, self._period, self._gardner, self._tuning, self._state, out)]
+        strobes = Strobes(out[:, 1], out[:, 0], out[:, 2].real + self._origin)
+        self._past = x[len(new) :]
+        self._origin += len(new)
+        self._state[0] -= len(new)
+        return strobes
