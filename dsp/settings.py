@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from functools import cached_property
 
+from dsp.arrays import Array
 from dsp.carrier.detectors import DETECTORS
 from dsp.constellations import Constellation
 from dsp.hilbert import DESIGNS
@@ -74,6 +75,10 @@ class Link:
     @cached_property
     def constellation(self) -> Constellation:
         return Constellation(*self.mode.constellation)
+
+    def receive_taps(self) -> Array:
+        """The matched filter. PSK31's is shortened, since its true one blurs each symbol into the next."""
+        return self.pulse.matched_taps(self.samples_per_symbol * (0.7 if self.pulse.shape == "hann" else 1))
 
     def samples(self, symbols: float) -> int:
         return round(symbols * self.samples_per_symbol)

@@ -146,7 +146,7 @@ class CostasLoop:
     ) -> None:
         self._rate = positive("rate", rate)
         self._carrier = below_nyquist("carrier", carrier, rate)
-        self._detector = d = detector_named(detector)
+        self.detector = d = detector_named(detector)
         self._shape = (d.order, d.offset, d.exponent == 2, d.curve)
         self._nominal = Oscillator(rate, carrier)
         self.retune(LoopDesign(rate, bandwidth, damping, d.k1(positive("amplitude", amplitude))))
@@ -159,26 +159,28 @@ class CostasLoop:
     def retune(self, design: LoopDesign) -> None:
         """Take new gains, keeping phase and frequency."""
         self.design = design
-        to_lock_points = self._detector.order / math.tau
+        to_lock_points = self.detector.order / math.tau
         self._gains = (design.alpha * to_lock_points, design.beta * to_lock_points)
 
     @property
     def frequency(self) -> float:
         """Where the VCO rests, in Hz: the nominal carrier plus s."""
-        return self._carrier + float(self._state[2]) * self._rate / self._detector.order
+        return self._carrier + float(self._state[2]) * self._rate / self.detector.order
 
-    def steer(self, frequency: float, phase: float | None = None) -> None:
-        """Put the VCO on a frequency and, by the shortest way modulo a lock point, on a phase."""
-        order = self._detector.order
+    def steer(self, frequency: float, phase: float | None = None) -> float:
+        """Put the VCO on a frequency and, modulo a lock point, on a phase. Returns the jump in radians."""
+        order = self.detector.order
         self._state[2] = (frequency - self._carrier) * order / self._rate
-        if phase is not None:
-            turns = (phase - self._nominal.phase) / math.tau - self._state[1]
-            self._state[1] += math.remainder(turns, 1 / order)
+        if phase is None:
+            return 0.0
+        jump = math.remainder((phase - self._nominal.phase) / math.tau - self._state[1], 1 / order)
+        self._state[1] += jump
+        return math.tau * jump
 
     def process(self, analytic: ArrayLike, out: Trace | None = None) -> Trace:
         z = vector("analytic", analytic, np.complex64)
         out = Trace.empty(len(z)) if out is None else out._check(len(z))
-        out._detector = self._detector
+        out._detector = self.detector
         self._ramp = self._nominal.advance(len(z))
         outputs = (out.i, out.q, out.phase, out.drive)
         _costas(z.view(np.float32), self._ramp, self._shape, self._gains, self._rate, self._state, outputs)
@@ -220,7 +222,7 @@ class CostasDemodulator:
     def process(self, audio: ArrayLike, out: Trace | None = None) -> Trace:
         x = vector("audio", audio, np.float32)
         out = Trace.empty(len(x)) if out is None else out._check(len(x))
-        out._detector = self._loop._detector
+        out._detector = self._loop.detector
         for start in range(0, len(x), self._PIECE):
             stop = start + self._PIECE
             self._loop.process(self._hilbert.process(x[start:stop]), out._part(start, stop))

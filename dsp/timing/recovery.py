@@ -31,6 +31,15 @@ def _between(x: Array, position: float) -> complex:
     )
 
 
+@kernel
+def interpolate(x: Array, positions: Array) -> Array:
+    """x between its samples. Positions lie from 1 to below len(x) − 2."""
+    out = np.empty(len(positions), np.complex64)
+    for n in range(len(out)):
+        out[n] = _between(x, positions[n])
+    return out
+
+
 @shared
 def _power(x: complex) -> float:
     return x.real * x.real + x.imag * x.imag
@@ -113,6 +122,11 @@ class TimingRecovery:
         self._origin = -self._kept  # the time of _past[0]
         self._state = np.zeros(6)
         self._state[0] = self._kept
+
+    @property
+    def age(self) -> int:
+        """Symbols since the loop was last wide."""
+        return int(self._state[3])
 
     def restart(self, symbol_time: float | None = None, age: int = 0) -> None:
         """Forget the clock, widen the loop to where it is after `age` symbols, and move the next

@@ -1,0 +1,74 @@
+"""The LMS equalizer."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from dsp.arrays import Array, vector
+from dsp.constellations import Constellation, nearest
+from dsp.jit import kernel, shared
+from dsp.limits import MAX_TAPS, SettingError, positive, whole
+
+
+@shared
+def filter_output(taps: Array, x: Array, newest: int) -> complex:
+    """Σ taps[k]·x[newest − k]."""
+    window = x[newest - len(taps) + 1 : newest + 1][::-1]
+    y = 0j
+    for k in range(len(taps)):
+        y += taps[k] * window[k]
+    return y
+
+
+@shared
+def adapt(taps: Array, x: Array, newest: int, step: complex) -> None:
+    """taps[k] += μ·e·x*[newest − k], with step = μ·e."""
+    window = x[newest - len(taps) + 1 : newest + 1][::-1]
+    for k in range(len(taps)):
+        taps[k] += step * window[k].conjugate()
+
+
+@kernel
+def _lms(x: Array, taps: Array, mu: float, wanted: Array, wait: int, points: Array, out: Array) -> None:
+    for n in range(len(out)):
+        newest = n + len(taps) - 1
+        out[n] = y = filter_output(taps, x, newest)
+        if n >= wait and (n - wait < len(wanted) or len(points)):
+            target = wanted[n - wait] if n - wait < len(wanted) else points[nearest(points, y)]
+            adapt(taps, x, newest, mu * (target - y))
+
+
+class LmsEqualizer:
+    """y[n] = Σ f[k]·r[n−k];  f[k] += μ·(d[n] − y[n])·r*[n−k], from f = 0.
+
+    d[n] is training[n − delay] while that lasts. After it d is the nearest point of
+    `constellation`; without one the taps then stand still. Real input and training give real output.
+    """
+
+    def __init__(
+        self, length: int, step: float, training: ArrayLike, delay: int = 0, constellation: Constellation | None = None
+    ) -> None:
+        self._length, self._mu = whole("length", length, 1, MAX_TAPS), positive("step", step, 2)
+        self._training, self._delay = vector("training", training, empty=False), whole("delay", delay, 0, MAX_TAPS)
+        self._points = constellation.points if constellation else np.zeros(0, complex)
+        self.reset()
+
+    def reset(self) -> None:
+        self._taps, self._past = np.zeros(self._length, complex), np.zeros(self._length - 1, complex)
+        self._real = not (np.iscomplexobj(self._training) or self._points.imag.any())
+        self._count = 0
+
+    @property
+    def taps(self) -> Array:
+        return (self._taps.real if self._real else self._taps).copy()
+
+    def process(self, received: ArrayLike) -> Array:
+        new = vector("received", received)
+        self._real &= not np.iscomplexobj(new)
+        x, out = np.concatenate((self._past, new)), np.empty(len(new), complex)
+        wanted = self._training[max(self._count - self._delay, 0) :][: len(new)].astype(complex)
+        _lms(x, self._taps, self._mu, wanted, max(self._delay - self._count, 0), self._points, out)
+        self._past, self._count = x[len(new) :], self._count + len(new)
+        if not np.all(np.abs(self._taps) < 1e100):
+            self.reset()
+            raise SettingError(f"step {self._mu:g} makes the taps diverge: keep it below 1/(length × input power)")
+        return out.real.copy() if self._real else out
