@@ -24,7 +24,7 @@ class Decoder:
     def __init__(self, link: Link, symbol_delay: int = 0) -> None:
         self.link, self._symbol_delay = link, symbol_delay
         self.tester = BerTester(link.constellation)
-        self.frames = self.characters = self.packets = 0
+        self.frames = self.characters = self.packets = self.preambles = 0
         self.transfers: dict[tuple[int, int, int], Transfer] = {}
         self.unknown_version: int | None = None
         self._deframer, self._psk31 = Deframer(), TextDecoder()
@@ -49,6 +49,7 @@ class Decoder:
         messages: list[Message] = []
         if equalized := reception.equalized:
             self._test(symbols)
+            self.preambles += len(equalized.packet_starts)
             for packet in self._reader.process(equalized.after, equalized.packet_starts):
                 messages += self._take(packet)
             if not equalized.trained:  # a new transmission may say the same thing again

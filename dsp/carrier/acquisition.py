@@ -30,7 +30,7 @@ class Line(NamedTuple):
     """Samples from there to a symbol's centre."""
 
 
-def fast_length(least: int) -> int:
+def fast_length(least: float) -> int:
     """The next length whose FFT is quick."""
     return min(odd << max(math.ceil(math.log2(least / odd)), 0) for odd in (1, 3, 5, 9, 15))
 

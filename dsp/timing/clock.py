@@ -25,7 +25,7 @@ class ClockMeter:
         self._symbols += symbols
         if self._symbols < self._SETTLING:
             return
-        x, y = self._symbols, last_time / self._period - self._symbols
+        x, y = self._symbols, float(last_time) / self._period - self._symbols
         if self._points >= self._FEWEST_POINTS and math.fabs(y - self._last_y - symbols * self._drift) > 0.4:
             return self.interrupt()  # the loop has slipped
         self._last_y: float = y

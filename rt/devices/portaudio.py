@@ -1,0 +1,177 @@
+"""Sound cards, through sounddevice."""
+
+import atexit
+import contextlib
+import itertools
+import os
+import sys
+import threading
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+from dsp.arrays import Array
+from dsp.limits import SettingError
+from rt.devices.base import Callback, Device, Flags
+from rt.errors import Fault
+
+_BLOCK_SECONDS = 0.016
+_BUFFER_SECONDS = 0.2  # long enough to ride out a busy window on a weak laptop
+_CLOSE_SECONDS = 0.6
+
+
+class DeviceInfo(NamedTuple):
+    number: int
+    name: str
+    api: str
+    inputs: int
+    outputs: int
+    rate: int
+    default_input: bool
+    default_output: bool
+
+
+@contextlib.contextmanager
+def _quietly() -> Iterator[None]:
+    """ALSA and PortAudio print pages to standard error while they probe."""
+    sys.stderr.flush()
+    saved = os.dup(2)
+    with open(os.devnull, "w") as nowhere:
+        os.dup2(nowhere.fileno(), 2)
+    try:
+        yield
+    finally:
+        os.dup2(saved, 2)
+        os.close(saved)
+
+
+def library() -> Any:
+    try:
+        with _quietly():
+            import sounddevice
+    except OSError:
+        raise Fault(
+            "PortAudio is missing: install it (Debian, Ubuntu: sudo apt install libportaudio2); "
+            "files and `costas demo` work without it"
+        ) from None
+    except Exception as error:  # sounddevice's own error type cannot be imported either
+        raise Fault(f"PortAudio cannot start ({error}): restart the sound system") from None
+    return sounddevice
+
+
+def list_devices() -> list[DeviceInfo]:
+    sd = library()
+    return [
+        DeviceInfo(
+            number,
+            info["name"],
+            sd.query_hostapis(info["hostapi"])["name"],
+            info["max_input_channels"],
+            info["max_output_channels"],
+            round(info["default_samplerate"]),
+            number == sd.default.device[0],
+            number == sd.default.device[1],
+        )
+        for number, info in enumerate(sd.query_devices())
+    ]
+
+
+def find_device(devices: list[DeviceInfo], wanted: str | None, listen: bool) -> DeviceInfo:
+    """`wanted` is a number, a name, or words from "name, host API"; None is the default."""
+    kind = "input" if listen else "output"
+    usable = [d for d in devices if (d.inputs if listen else d.outputs)]
+    if not usable:
+        raise Fault(f"there is no sound {kind} device: plug one in, use a file, or try `costas demo`")
+    if wanted is None:
+        return next((d for d in usable if (d.default_input if listen else d.default_output)), usable[0])
+    words = wanted.lower().replace(",", " ").split()
+    found = (
+        [d for d in usable if str(d.number) == wanted.strip()]
+        if wanted.strip().isdecimal()
+        else [d for d in usable if d.name.lower() == wanted.lower()]
+        or [d for d in usable if all(word in f"{d.name} {d.api}".lower() for word in words)]
+    )
+    if len(found) != 1:
+        problem = f"several {kind} devices match" if found else f"no {kind} device matches"
+        raise Fault(f"{problem} {wanted!r}: choose from " + "; ".join(f"{d.number} {d.name} ({d.api})" for d in found or usable))
+    return found[0]
+
+
+class PortAudioDevice(Device):
+    live = paced = True
+
+    def __init__(self, wanted: str | None = None) -> None:
+        super().__init__()
+        self._wanted, self.name = wanted, wanted or "the default device"
+        self._stream: Any = None
+
+    def open(self, rate: int, listen: bool, play: bool, channel: int | None = None) -> None:
+        self._sd = sd = library()
+        ends = [find_device(list_devices(), self._wanted, side) for side in (True, False) if (listen if side else play)]
+        self.name = f"device {ends[0].name!r}"
+        most = ends[0].inputs if listen else 0
+        if listen and (channel or 1) > most:
+            raise SettingError(f"channel {channel} does not exist: {self.name} has {most}")
+        # Sound servers claim dozens of channels; a real card has few, and any may hold the signal.
+        ins = dict.fromkeys([most if most <= 8 else max(channel or 2, 2), channel or 1, most]) if listen else [0]
+        outs = dict.fromkeys([min(ends[-1].outputs, 2), ends[-1].outputs]) if play else [0]
+        refusal = None
+        for self.rate, self.inputs, outputs in itertools.product(
+            dict.fromkeys([rate, ends[0].rate, 48_000, 44_100]), ins, outs
+        ):
+            if listen and play:
+                kind, device, channels, callback = sd.Stream, [d.number for d in ends], (self.inputs, outputs), self._both
+            elif listen:
+                kind, device, channels, callback = sd.InputStream, ends[0].number, self.inputs, self._input
+            else:
+                kind, device, channels, callback = sd.OutputStream, ends[0].number, outputs, self._output
+            try:
+                with _quietly():
+                    self._stream = kind(
+                        samplerate=self.rate,
+                        blocksize=round(_BLOCK_SECONDS * self.rate),
+                        device=device,
+                        channels=channels,
+                        dtype="float32",
+                        latency=_BUFFER_SECONDS,
+                        callback=callback,
+                        finished_callback=self.finished.set,
+                    )
+                return
+            except sd.PortAudioError as error:
+                refusal = error
+        raise Fault(f"cannot open {self.name} ({refusal}): close other audio programs or choose another device")
+
+    def start(self, callback: Callback) -> None:
+        self._callback, self._ending = callback, False
+        try:
+            self._stream.start()
+        except self._sd.PortAudioError as error:
+            raise Fault(f"cannot start {self.name} ({error}): check that it is plugged in") from None
+
+    def _input(self, heard: Array, frames: int, time: Any, status: Flags) -> None:
+        self._both(heard, None, frames, time, status)
+
+    def _output(self, played: Array, frames: int, time: Any, status: Flags) -> None:
+        self._both(None, played, frames, time, status)
+
+    def _both(self, heard: Array | None, played: Array | None, frames: int, time: Any, status: Flags) -> None:
+        if played is not None:
+            played.fill(0)
+        try:
+            going = self._callback(heard, played, frames, time, status)
+        except Exception as error:  # it would otherwise be printed and lost
+            self.error = error
+            raise self._sd.CallbackAbort from None
+        if not going:
+            raise self._sd.CallbackStop
+
+    def close(self) -> None:
+        stream, self._stream = self._stream, None
+        if stream is None:
+            return
+        closer = threading.Thread(target=stream.close, daemon=True)
+        with _quietly():
+            closer.start()
+            closer.join(_CLOSE_SECONDS)
+        if closer.is_alive() and (handler := getattr(self._sd, "_exit_handler", None)):
+            atexit.unregister(handler)  # it would wait for the same dead device

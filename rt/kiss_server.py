@@ -1,0 +1,51 @@
+"""Serves KISS frames on a TCP port."""
+
+import contextlib
+import socket
+
+from rt.errors import Fault
+
+_BACKLOG_BYTES = 2**20
+_MOST_CLIENTS = 32
+
+
+class KissServer:
+    """Never waits: a client that falls a megabyte behind, or vanishes, is dropped."""
+
+    def __init__(self, port: int, host: str = "127.0.0.1") -> None:
+        try:
+            family = socket.AF_INET6 if ":" in host else socket.AF_INET
+            self._server = socket.create_server((host, port), family=family)
+        except (OSError, UnicodeError, TypeError) as error:
+            raise Fault(f"cannot serve KISS on {host} port {port} ({error}): choose another port or host") from None
+        self._server.setblocking(False)
+        self.address = self._server.getsockname()[:2]
+        self._clients: dict[socket.socket, bytearray] = {}
+
+    def serve(self, data: bytes = b"") -> None:
+        """Queue `data` for every client, and send what each will take."""
+        with contextlib.suppress(OSError):
+            while len(self._clients) < _MOST_CLIENTS:
+                client = self._server.accept()[0]
+                client.setblocking(False)
+                self._clients[client] = bytearray()
+        for client, backlog in list(self._clients.items()):
+            backlog += data
+            try:
+                with contextlib.suppress(BlockingIOError):
+                    if backlog:
+                        del backlog[: client.send(backlog)]
+                with contextlib.suppress(BlockingIOError):
+                    # Nothing is transmitted. A client that has hung up keeps its place until one is needed.
+                    if not client.recv(65_536) and len(self._clients) == _MOST_CLIENTS:
+                        raise ConnectionError
+                if len(backlog) > _BACKLOG_BYTES:
+                    raise ConnectionError
+            except OSError:
+                del self._clients[client]
+                client.close()
+
+    def close(self) -> None:
+        self.serve()
+        for connection in (*self._clients, self._server):
+            connection.close()

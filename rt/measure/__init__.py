@@ -1,0 +1,1 @@
+"""Measurements: pull-in, BER, the sound card, and the sign-off sheet."""

@@ -1,0 +1,30 @@
+"""Keeps text from the air, or from a file's name, from acting on a terminal or window."""
+
+import unicodedata
+
+_REORDERING = frozenset("\u202a\u202b\u202c\u202d\u202e\u2066\u2067\u2068\u2069")
+
+
+def printable(text: str, keep: str = "") -> str:
+    """`text` with each control character, except those in `keep`, written out as an escape."""
+    return "".join(
+        c.encode("unicode_escape").decode()
+        if c not in keep and (unicodedata.category(c) in ("Cc", "Cs", "Zl", "Zp") or c in _REORDERING)
+        else c
+        for c in text
+    )
+
+
+def running_text(text: str) -> str:
+    """Received text: line breaks and tabs stay, a carriage return becomes a line break."""
+    return printable(text.replace("\r\n", "\n").replace("\r", "\n"), keep="\n\t")
+
+
+def frame_line(seconds: float, callsigns: list[str], payload: bytes) -> str:
+    """A frame as packet monitors show it; bytes that are not text appear as \\xNN."""
+    route = ",".join([f"{callsigns[1]}>{callsigns[0]}", *callsigns[2:]]) if callsigns else "(no callsigns)"
+    try:
+        body = printable(payload.decode())
+    except UnicodeDecodeError:
+        body = printable(payload.decode("ascii", "backslashreplace"))
+    return f"{seconds:9.3f} s  {route}: {body}"
