@@ -175,3 +175,9 @@ class PortAudioDevice(Device):
             closer.join(_CLOSE_SECONDS)
         if closer.is_alive() and (handler := getattr(self._sd, "_exit_handler", None)):
             atexit.unregister(handler)  # it would wait for the same dead device
+
+
+def device_pair(listen: str | None, play: str | None) -> tuple[Device, Device]:
+    """An input and an output: one duplex device if their names agree."""
+    device = PortAudioDevice(listen)
+    return device, device if listen == play else PortAudioDevice(play)

@@ -1,0 +1,116 @@
+"""Everything that the commands print. Results go to standard output, the rest to standard error."""
+
+import contextlib
+import json
+import math
+import shutil
+import sys
+import time
+from collections.abc import Iterable, Iterator, Sequence
+from typing import Any, Protocol, TypeVar
+
+from rt.errors import as_fault
+from rt.text import printable
+
+
+def say(text: str) -> None:
+    with contextlib.suppress(OSError):
+        print(printable(text), file=sys.stderr, flush=True)
+
+
+def warn(warnings: Iterable[str]) -> None:
+    for warning in warnings:
+        say(f"warning: {warning}")
+
+
+def show(text: str, end: str = "\n") -> None:
+    """`text` must be safe for a terminal already."""
+    with as_fault("write to standard output"):
+        print(text, end=end, flush=True)
+
+
+def announce_compiling() -> None:
+    from dsp.jit import on_first_compile
+
+    on_first_compile(lambda: say("Compiling the signal kernels; this is done once and takes some seconds..."))
+
+
+def _finite(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {key: _finite(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_finite(item) for item in value]
+    value = value.item() if hasattr(value, "item") else value
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def show_json(result: dict[str, Any]) -> None:
+    show(json.dumps(_finite(result)))
+
+
+def cell(value: float | None, pattern: str = "{:g}") -> str:
+    return "-" if value is None else pattern.format(value)
+
+
+def show_table(headings: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
+    from rich import box
+    from rich.console import Console
+    from rich.table import Table
+    from rich.text import Text
+
+    table = Table(*headings, box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, show_header=any(headings))
+    for row in rows:
+        table.add_row(*(Text(printable(value)) for value in row))
+    console = Console(width=None if sys.stdout.isatty() else 200)
+    with console.capture() as captured:
+        console.print(table)
+    show("\n".join(line.rstrip() for line in captured.get().splitlines()))
+
+
+class Work(Protocol):
+    done: int
+    total: int
+
+
+W = TypeVar("W", bound=Work)
+
+
+def with_progress(title: str, steps: Iterator[W]) -> W | None:
+    """Runs `steps` under a progress bar. Returns its last state, also after Ctrl-C."""
+    from rich.console import Console
+    from rich.progress import Progress
+
+    state, console = None, Console(stderr=True)
+    try:
+        with Progress(console=console, transient=True, disable=not console.is_terminal) as bar:
+            task = bar.add_task(title, total=None)
+            for state in steps:
+                bar.update(task, completed=state.done, total=state.total)
+    except KeyboardInterrupt:
+        say("Interrupted; keeping the finished points.")
+    finally:
+        getattr(steps, "close", lambda: None)()
+    return state
+
+
+class StatusLine:
+    """One line that rewrites itself on a terminal. In a log it appears every two seconds."""
+
+    def __init__(self, enabled: bool = True) -> None:
+        self._terminal, self._enabled = sys.stderr.isatty(), enabled
+        self._drawn, self._due = 0, time.monotonic() + (0 if self._terminal else 0.5)
+
+    def update(self, text: str) -> None:
+        if not self._enabled or time.monotonic() < self._due:
+            return
+        self._due = time.monotonic() + (0.2 if self._terminal else 2)
+        if not self._terminal:
+            return say(text)
+        text = text[: shutil.get_terminal_size().columns - 1]
+        print("\r" + text.ljust(self._drawn), end="", file=sys.stderr, flush=True)
+        self._drawn = len(text)
+
+    def clear(self) -> None:
+        if self._drawn:
+            print("\r" + " " * self._drawn + "\r", end="", file=sys.stderr, flush=True)
+            self._drawn = 0
