@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from dsp.arrays import Array, vector
 from dsp.fir import Delay
-from dsp.jit import kernel
+from dsp.jit import kernel, stored_beside
 from dsp.limits import MAX_TAPS, SettingError, choice, whole
 
 DESIGNS = ("remez", "hamming")
@@ -15,14 +15,18 @@ _TILE = 1024
 _LONGEST_REMEZ = 1025  # the exchange algorithm stops converging not far above
 
 
+def _remez(length: int, edge: float) -> Array:
+    from scipy.signal import remez  # takes a second to import, which is why the taps are stored
+
+    return np.asarray(-remez(length, [edge, 0.5 - edge], [1], type="hilbert", fs=1))
+
+
 @functools.cache
 def _design(design: str, length: int) -> Array:
     n = np.arange(length) - length // 2
     if design == "remez":
-        from scipy.signal import remez  # slow to import
-
         edge = 0.05 * 32 / (length - 1)  # 0.1 of Nyquist at 33 taps, lower with more
-        taps = -remez(length, [edge, 0.5 - edge], [1], type="hilbert", fs=1)
+        taps = stored_beside(_analytic, f"remez-{length}-{edge:.6f}", lambda: _remez(length, edge))
     else:
         taps = 2 / (np.pi * np.where(n, n, 1)) * np.hamming(length)
     return np.where(n % 2, taps, 0.0)

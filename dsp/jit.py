@@ -7,7 +7,9 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
 from numba.core import event
+from numpy.typing import NDArray
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -56,6 +58,20 @@ def summing_kernel(function: F) -> F:
 def shared(function: F) -> F:
     """A few lines of arithmetic that several kernels inline."""
     return cast(F, numba.njit(forceinline=True, **_OPTIONS)(function))
+
+
+def stored_beside(compiled: Any, name: str, compute: Callable[[], NDArray[Any]]) -> NDArray[Any]:
+    """An array that is slow to make, kept in the same cache folder as the kernel `compiled`."""
+    folder = compiled.stats.cache_path
+    if not folder:
+        return compute()
+    path = Path(folder, f"{name}.npy")
+    with contextlib.suppress(OSError, ValueError, EOFError):
+        return np.asarray(np.load(path))
+    values = compute()
+    with contextlib.suppress(OSError):
+        np.save(path, values)  # a file cut short fails to load, and is made again
+    return values
 
 
 def on_first_compile(notify: Callable[[], None]) -> None:

@@ -41,7 +41,7 @@ def pattern_source(link: Link) -> Source:
 
 
 def random_source(link: Link, seed: int) -> Source:
-    random = np.random.default_rng(seed)
+    random = np.random.default_rng([seed, 1])  # apart from the stream that a cable draws its noise from
     return Source(random.choice(link.constellation.points, 256) for _ in itertools.count())
 
 

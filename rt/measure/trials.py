@@ -21,7 +21,8 @@ from dsp.sources import random_source
 from dsp.transmitter import Transmitter
 
 FREQUENCY_HZ, CORRELATION = 5.0, 0.9
-_WINDOW_SECONDS = 0.0025
+_WINDOW_SECONDS = 0.001
+_SETTLED = 0.95  # cos 18°
 
 
 def known_message(link: Link, count: int, seed: int) -> Array:
@@ -73,16 +74,18 @@ class Bench:
     def _window(self) -> int:
         return max(round(_WINDOW_SECONDS * self.link.rate), 1)
 
-    def _run(self, trial: Trial, phases: int) -> tuple[Windows, Array]:
-        """Also returns Σm² for each window."""
+    def _run(self, trial: Trial, phases: int) -> tuple[Windows, Array, Array]:
+        """Also returns Σm² and Σ(c1² + c2²) for each window."""
         link, window = self.link, self._window
-        starts = [math.pi * (k + 0.5) / phases for k in range(phases)]
+        starts = [math.pi * (k + 0.25) / phases for k in range(phases)]  # none on the unstable point, π/2
         count = len(trial.audio) // window
         if self.settings.bare:
             hilbert = HilbertFilter(self.settings.hilbert)
+            z = hilbert.process(trial.audio[: count * window])
             message = np.pad(trial.message, (hilbert.delay, 0))[: count * window]
             loops = [(settings.design(link), start) for settings in self.each() for start in starts]
-            sums = run_bank(hilbert.process(trial.audio), message, link.carrier, link.mode.detector, loops, window)
+            sums = run_bank(z, message, link.carrier, link.mode.detector, loops, window)
+            total = (z.real**2 + z.imag**2).reshape(count, window).sum(axis=1)[:, None]
         else:
             columns, spectrum = [], np.fft.rfft(trial.audio)
             for settings in self.each():
@@ -91,13 +94,15 @@ class Bench:
                     turned = np.fft.irfft(spectrum * np.exp(-1j * start), len(trial.audio))
                     got = receiver.process(turned[: count * window])
                     message = np.pad(trial.message, (receiver.delay, 0))[: count * window]
-                    columns.append([got.output.real * message, got.output.real**2, got.drive / window])
-            sums = Windows(*np.array(columns).reshape(len(columns), 3, count, window).sum(axis=3).transpose(1, 2, 0))
-        return sums, (message.reshape(count, window) ** 2).sum(axis=1)
+                    c1 = got.output.real
+                    columns.append([c1 * message, c1**2, got.drive / window, np.abs(got.output) ** 2])
+            match, energy, drive, total = np.reshape(columns, (-1, 4, count, window)).sum(axis=3).transpose(1, 2, 0)
+            sums = Windows(match, energy, drive)
+        return sums, (message.reshape(count, window) ** 2).sum(axis=1), total
 
     def pull_in(self, trial: Trial) -> list[Outcome]:
         """An outcome for each bandwidth, judged on the trial's last half."""
-        link, ((match, energy, drive), own) = self.link, self._run(trial, self.phases)
+        link, ((match, energy, drive), own, total) = self.link, self._run(trial, self.phases)
         half = len(own) // 2
         correlation = match[half:].sum(axis=0) / np.sqrt(energy[half:].sum(axis=0) * own[half:].sum() + 1e-30)
         miss = link.carrier + drive[half:].mean(axis=0) - trial.carrier
@@ -106,9 +111,11 @@ class Bench:
         multiple = np.round(miss / spacing)
         false = (np.abs(miss - multiple * spacing) < FREQUENCY_HZ) & (multiple != 0)
         false &= link.mode.has_symbols | (np.abs(multiple) == 1)
-        # Lock begins where the correlation stops running below 0.9 of its final value.
-        shortfall = 0.9 - match / np.sqrt(energy * own[:, None] + 1e-30) / np.where(locked, correlation, 1)
-        times = (np.cumsum(shortfall, axis=0).argmax(axis=0) + 1) * self._window / link.rate
+        # match/perfect is the cosine of the phase error. Lock begins where it stops running low.
+        perfect = np.sqrt(total * own[:, None])
+        final = np.where(locked, match[half:].sum(axis=0) / (perfect[half:].sum(axis=0) + 1e-30), 1)
+        shortfall = np.cumsum(_SETTLED * perfect - match / final.astype(match.dtype), axis=0)
+        times = (shortfall.argmax(axis=0) + 1) * self._window / link.rate
         outcomes = []
         for lanes in np.arange(len(locked)).reshape(-1, self.phases):
             good, worst = bool(locked[lanes].all()), lanes[np.abs(miss[lanes]).argmax()]
@@ -118,8 +125,8 @@ class Bench:
 
     def hold_in(self, trial: Trial, carriers: Array) -> list[float | None]:
         """How far each loop followed `carriers` (Hz, a value a sample) without a slip."""
-        (match, energy, _), own = self._run(trial, 1)
-        group = 20  # windows: 50 ms
+        (match, energy, _), own, _ = self._run(trial, 1)
+        group = 50  # windows: 50 ms
 
         def grouped(x: Array) -> Array:
             return np.asarray(x[: len(x) // group * group].reshape(len(x) // group, group, -1).sum(axis=1))
