@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from dsp.arrays import vector
+from dsp.arrays import Array, vector
 from dsp.chains.base import Chain
 from dsp.chains.coherent import CoherentChain
 from dsp.chains.equalized import EqualizedChain
@@ -45,6 +45,8 @@ class Receiver:
         self._chain.configure(settings)
 
     def restart(self) -> None:
+        """Start again from rest, on the nominal carrier."""
+        self._chain.look_near(None)
         self._chain.restart()
 
     def look_near(self, carrier: float) -> None:
@@ -55,6 +57,12 @@ class Receiver:
     def note_gap(self) -> None:
         """Samples were lost, so the time between symbols says nothing about the clocks."""
         self._chain.meters.clock.interrupt()
+
+    def recovered_carrier(self, reception: Reception) -> Array:
+        """cos φ, in step with `reception.audio`."""
+        link = self.link
+        index = np.arange(len(reception.phase)) + (reception.start - (self._chain.delay if link.mode.equalized else 0))
+        return np.asarray(np.cos(reception.phase + 2 * np.pi * link.carrier / link.rate * index))
 
     def process(self, audio: ArrayLike) -> Reception:
         x = vector("audio", audio, np.float32)

@@ -17,7 +17,7 @@ class Transmitter:
 
     def __init__(self, link: Link, level: float = 0.5, source: Source | None = None) -> None:
         self.link = link
-        self._scale = positive("level", level, 1)
+        self.level = self._scale = positive("level", level, 1)
         self._carrier = Oscillator(link.rate, link.carrier)
         self.sent = 0
         """Samples so far."""

@@ -16,6 +16,7 @@ from dsp.decoder import Decoder
 from dsp.framing import packets
 from dsp.framing.ax25 import Frame
 from dsp.framing.transfer import Transfer
+from dsp.modes import MODES
 from dsp.receiver import Receiver
 from dsp.settings import Link, LoopSettings
 from dsp.sources import message_source
@@ -25,6 +26,7 @@ from rt.excerpt import Excerpt
 from rt.outputs import Destinations, Outputs
 from rt.ring import Bridge, Ring
 from rt.station import Heard, Station
+from rt.text import frame_line, running_text
 
 _LIVE_BLOCKS, _FILE_BLOCKS = 1024, 4
 _KEPT_CHARACTERS = 2**25
@@ -33,7 +35,7 @@ _KEPT_CHARACTERS = 2**25
 @functools.cache
 def warm_up(mode: str, bare: bool = False) -> None:
     """Take a scratch receiver down every path, so that the callback finds each kernel ready."""
-    link = Link.of(mode)
+    link, bare = Link.of(mode), bare and MODES[mode].constellation[1] <= 4
     receiver, decoder = Receiver(link, LoopSettings(bare=bare)), Decoder(link)
     source = message_source(link, b"") if link.mode.data == "pattern" else None
     for transmitter in (Transmitter(link), Transmitter(link, source=source)):
@@ -87,8 +89,10 @@ class Listening:
         self.excerpt = Excerpt(device.rate)
         self.watchers: list[Callable[[Reception, Receiver], None]] = []
         """Called in the worker's thread with each block."""
-        self.news: deque[Frame | str] = deque(maxlen=100_000)
-        """Frames and text that the main thread has yet to show."""
+        self.news: deque[str] = deque(maxlen=100_000)
+        """Frames and text that the terminal has yet to show, made safe for it."""
+        self.mailboxes = [self.news]
+        """Each gets the news."""
         self.frames: list[bytes] = []
         self.files: list[int] = []
         """The sizes of the whole files received."""
@@ -223,12 +227,14 @@ class Listening:
             if isinstance(message, Transfer):
                 self._complete(message)
                 continue
-            self.news.append(message)
             if isinstance(message, Frame):
+                self._tell(frame_line(message.time, *message.split()) + "\n")
                 self.outputs.write_frame(message.data)
                 self.frames += [message.data] * self._keep
-            elif receiver.link.mode.data == "psk31":
-                self._keep_text(message)
+            else:
+                self._tell(running_text(message))
+                if receiver.link.mode.data == "psk31":
+                    self._keep_text(message)
         self.status = reception.status
         for watcher in [] if last else self.watchers:
             watcher(reception, receiver)
@@ -239,7 +245,11 @@ class Listening:
             self.files.append(transfer.size)
         else:
             self._keep_text(transfer.text())
-            self.news.append("" if transfer.data().endswith(b"\n") else "\n")
+            self._tell("" if transfer.data().endswith(b"\n") else "\n")
+
+    def _tell(self, text: str) -> None:
+        for mailbox in self.mailboxes:
+            mailbox.append(text)
 
     def _keep_text(self, text: str) -> None:
         self._kept += len(text)

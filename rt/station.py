@@ -4,7 +4,9 @@ It brings the input to the chain's rate and hands it to `listen`, and fills the 
 `speak`. It never waits, prints, compiles or touches a file.
 """
 
+import gc
 import math
+import sys
 import time
 from collections import deque
 from collections.abc import Callable
@@ -38,6 +40,12 @@ Listen = Callable[[Heard], bool]
 """Returns whether the receiver hears a carrier."""
 Speak = Callable[[int], Array]
 """Returns that many samples at the chain's rate; fewer at the end."""
+
+
+def favour_the_callback() -> None:
+    """Shorten its waits for the interpreter's lock and for the garbage collector."""
+    sys.setswitchinterval(0.0002)
+    gc.freeze()
 
 
 class Station:

@@ -46,7 +46,7 @@ def demo(
 ) -> None:
     """Run both stations over a simulated cable; needs no sound card."""
     from costaslab.cli import signals
-    from costaslab.cli.running import Reporter, favour_the_callback, receive, use_window
+    from costaslab.cli.running import Reporter, receive, use_window
     from dsp.channel import Cable, Channel
     from dsp.limits import below_nyquist
     from dsp.settings import Link, LoopSettings
@@ -83,6 +83,6 @@ def demo(
         from gui.rig import Sender
 
         sender, stays = Sender(sending, channel), seconds is None and not as_json
-        receive(listening, reporter, window=lambda tick: run_receiver(listening, tick, favour_the_callback, stays, sender))
+        receive(listening, reporter, window=lambda tick: run_receiver(listening, tick, stays, sender))
     else:
         receive(listening, reporter, sending)

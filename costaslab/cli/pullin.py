@@ -16,9 +16,6 @@ _LISTENING_RATE = 16_000
 
 
 def _show(results: "Results") -> None:
-    def span(low: float | None, high: float | None) -> str:
-        return "none" if low is None and high is None else f"{cell(low)} to {cell(high)}"
-
     link, settings, curves = results.plan.link, results.bench.settings, results.curves
     loop = f"Bare loop, k1 for amplitude {settings.amplitude:.3g}" if settings.bare else "Full receiver"
     show(f"{loop}; {link.mode.name} at {link.rate} Hz, nominal carrier {link.carrier:g} Hz\n")
@@ -27,11 +24,11 @@ def _show(results: "Results") -> None:
         for verdict, run in itertools.groupby(sorted(curves[0].outcomes.items()), lambda item: item[1][:2]):
             steps = list(run)
             if verdict[0]:
-                rows += [(f"{hz:g}", "locked", f"{1000 * (got.lock_time or 0):.1f}") for hz, got in steps]
+                rows += [(f"{hz:g}", "locked", f"{1000 * (got.lock_time or 0):.0f}") for hz, got in steps]
             elif verdict[1]:
                 rows += [(f"{hz:g}", f"FALSE lock, at {got.settled_at:.0f} Hz", "-") for hz, got in steps]
             else:
-                rows.append((span(steps[0][0], steps[-1][0]) if steps[1:] else f"{steps[0][0]:g}", "no lock", "-"))
+                rows.append((f"{steps[0][0]:g}" + f" to {steps[-1][0]:g}" * bool(steps[1:]), "no lock", "-"))
         show_table(("carrier (Hz)", "result", "lock time (ms)"), rows)
         show("")
     show_table(
@@ -39,9 +36,9 @@ def _show(results: "Results") -> None:
         [
             (
                 f"{c.bandwidth:g}",
-                span(c.edge(-1), c.edge(1)),
-                span(*c.hold),
-                cell(c.lock_time and 1000 * c.lock_time, "{:.1f}"),
+                c.pull_in_text,
+                c.hold_in_text,
+                cell(c.lock_time and 1000 * c.lock_time, "{:.0f}"),
                 cell(c.jitter, "{:.4f}"),
             )
             for c in curves
@@ -126,7 +123,7 @@ def pullin(
 
     curves = [curve.as_json() for curve in results.curves]
     if csv:
-        write_table(csv, [{"bandwidth_hz": c["bandwidth_hz"], **point} for c in curves for point in c["points"]])
+        write_table(csv, results.rows())
     if plot:
         from costaslab import figures
 

@@ -1,20 +1,18 @@
 """Runs a station until its end or Ctrl-C, in the terminal or a window."""
 
 import contextlib
-import gc
 import signal
 import sys
 import threading
 from collections.abc import Callable, Iterator
 
 from costaslab.cli.terminal import StatusLine, cell, say, show, show_json, show_table, warn
-from dsp.framing.ax25 import Frame
 from gui.availability import qt_problem, screen_present
 from rt import readings
 from rt.errors import Fault
 from rt.listening import Listening
 from rt.sending import Sending
-from rt.text import frame_line, running_text
+from rt.station import favour_the_callback
 
 
 @contextlib.contextmanager
@@ -27,12 +25,6 @@ def stop_signals() -> Iterator[threading.Event]:
     finally:
         for number, handler in old.items():
             signal.signal(number, handler)
-
-
-def favour_the_callback() -> None:
-    """Shorten its waits for the interpreter's lock and for the garbage collector."""
-    sys.setswitchinterval(0.0005)
-    gc.freeze()
 
 
 def use_window(asked: bool | None, by_default: bool) -> bool:
@@ -61,8 +53,7 @@ class Reporter:
 
     def _news(self, listening: Listening) -> None:
         while listening.news:
-            item = listening.news.popleft()
-            text = frame_line(item.time, *item.split()) + "\n" if isinstance(item, Frame) else running_text(item)
+            text = listening.news.popleft()
             if text and not self._quiet:
                 self._line.clear()
                 show(text, end="")

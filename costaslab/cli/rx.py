@@ -47,7 +47,7 @@ def rx(
     as_json: o.Json = False,
 ) -> None:
     """Receive from a sound card or a file."""
-    from costaslab.cli.running import Reporter, favour_the_callback, receive, use_window
+    from costaslab.cli.running import Reporter, receive, use_window
     from dsp.settings import Link, LoopSettings
     from rt.devices.base import Device
     from rt.devices.fake import FakeDevice
@@ -96,6 +96,6 @@ def rx(
         from gui.app import run_receiver
 
         stays = source is not None and seconds is None and not as_json
-        receive(listening, reporter, window=lambda tick: run_receiver(listening, tick, favour_the_callback, stays))
+        receive(listening, reporter, window=lambda tick: run_receiver(listening, tick, stays))
     else:
         receive(listening, reporter)

@@ -50,7 +50,7 @@ def signoff(
         (
             sheet.link.mode.name.upper(),
             f"{'yes' if result['works'] else 'NO'} (correlation {abs(sheet.correlation):.3f})",
-            " to ".join(cell(sheet.sweep.curves[0].edge(direction)) for direction in (-1, 1)),
+            sheet.sweep.curves[0].pull_in_text,
             cell(sheet.deviation),
             f"{1e6 * sheet.seconds_per_sample:.3f} µs",
             f"{1e6 / link.rate:.1f} µs ({sheet.seconds_per_sample * link.rate:.2%} used)",

@@ -48,7 +48,7 @@ def tx(
 ) -> None:
     """Send a signal to a sound card or a file."""
     from costaslab.cli import signals
-    from costaslab.cli.running import favour_the_callback, stop_signals, use_window
+    from costaslab.cli.running import stop_signals, use_window
     from dsp.settings import Link
     from dsp.transmitter import Transmitter
     from rt.devices.base import Device
@@ -60,6 +60,7 @@ def tx(
     from rt.measure.pullin import Plan
     from rt.measure.sweep import sweep_audio
     from rt.sending import Playback, Sending
+    from rt.station import favour_the_callback
 
     announce_compiling()
     link, seconds = Link.of(mode, rate, carrier, baud, tone, rolloff), o.check_seconds(seconds)
@@ -113,7 +114,7 @@ def tx(
             if window:
                 from gui.app import run_transmitter
 
-                run_transmitter(sending, tick, favour_the_callback)
+                run_transmitter(sending, tick)
             else:
                 sending.start()
                 if output.paced:

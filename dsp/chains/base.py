@@ -33,14 +33,17 @@ class Chain(ABC):
         """The input has ended: the zeros that push the rest out are no reason to drop lock."""
         self.near: tuple[float, float] | None = None
         """Where acquisition may look: a frequency, and how far from it."""
-        if link.mode.capture and link.carrier_given:
-            self.look_near(link.carrier)
+        self.look_near(None)
         self._hop_start, self._hop_end = 0, link.samples(16)
         self._input_energy = 0.0
 
-    def look_near(self, carrier: float) -> None:
-        baud = self.link.baud
-        self.near = (carrier, min((self.link.mode.capture or 0.5) * baud, max(45.0, 0.5 * baud)))
+    def look_near(self, carrier: float | None) -> None:
+        """None: wherever the link's own settings say."""
+        link = self.link
+        if carrier is None and link.mode.capture and link.carrier_given:
+            carrier = link.carrier
+        reach = min((link.mode.capture or 0.5) * link.baud, max(45.0, 0.5 * link.baud))
+        self.near = None if carrier is None else (carrier, reach)
 
     def _pieces(self, z: Array) -> Iterator[Array]:
         """`z`, cut at the hops' ends; always at least one piece. Decides after each hop."""

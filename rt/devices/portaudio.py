@@ -29,6 +29,10 @@ class DeviceInfo(NamedTuple):
     default_input: bool
     default_output: bool
 
+    @property
+    def label(self) -> str:
+        return f"{self.number} {self.name} ({self.api})"
+
 
 @contextlib.contextmanager
 def _quietly() -> Iterator[None]:
@@ -75,12 +79,17 @@ def list_devices() -> list[DeviceInfo]:
     ]
 
 
-def find_device(devices: list[DeviceInfo], wanted: str | None, listen: bool) -> DeviceInfo:
-    """`wanted` is a number, a name, or words from "name, host API"; None is the default."""
+def usable_devices(listen: bool) -> list[DeviceInfo]:
+    """The inputs, or the outputs: at least one."""
+    if usable := [d for d in list_devices() if (d.inputs if listen else d.outputs)]:
+        return usable
     kind = "input" if listen else "output"
-    usable = [d for d in devices if (d.inputs if listen else d.outputs)]
-    if not usable:
-        raise Fault(f"there is no sound {kind} device: plug one in, use a file, or try `costas demo`")
+    raise Fault(f"there is no sound {kind} device: plug one in, use a file, or try `costas demo`")
+
+
+def find_device(wanted: str | None, listen: bool) -> DeviceInfo:
+    """`wanted` is a number, a name, or words from "name, host API"; None is the default."""
+    kind, usable = "input" if listen else "output", usable_devices(listen)
     if wanted is None:
         return next((d for d in usable if (d.default_input if listen else d.default_output)), usable[0])
     words = wanted.lower().replace(",", " ").split()
@@ -92,7 +101,7 @@ def find_device(devices: list[DeviceInfo], wanted: str | None, listen: bool) -> 
     )
     if len(found) != 1:
         problem = f"several {kind} devices match" if found else f"no {kind} device matches"
-        raise Fault(f"{problem} {wanted!r}: choose from " + "; ".join(f"{d.number} {d.name} ({d.api})" for d in found or usable))
+        raise Fault(f"{problem} {wanted!r}: choose from " + "; ".join(d.label for d in found or usable))
     return found[0]
 
 
@@ -106,7 +115,7 @@ class PortAudioDevice(Device):
 
     def open(self, rate: int, listen: bool, play: bool, channel: int | None = None) -> None:
         self._sd = sd = library()
-        ends = [find_device(list_devices(), self._wanted, side) for side in (True, False) if (listen if side else play)]
+        ends = [find_device(self._wanted, side) for side in (True, False) if (listen if side else play)]
         self.name = f"device {ends[0].name!r}"
         most = ends[0].inputs if listen else 0
         if listen and (channel or 1) > most:

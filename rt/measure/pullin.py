@@ -83,6 +83,10 @@ def slow_ramp(bench: Bench) -> float:
     return float(round(min(max(0.15 * natural**2 / math.tau, 10), 200)))
 
 
+def _span(*ends: float | None) -> str:
+    return " to ".join("-" if end is None else f"{end:g}" for end in ends) if any(ends) else "none"
+
+
 @dataclass
 class Curve:
     """What is known so far for one bandwidth."""
@@ -106,9 +110,17 @@ class Curve:
         """At the nominal carrier."""
         return self.outcomes[self.nominal].lock_time if self.nominal in self.outcomes else None
 
+    @property
+    def pull_in_text(self) -> str:
+        return _span(self.edge(-1), self.edge(1))
+
+    @property
+    def hold_in_text(self) -> str:
+        return _span(*self.hold)
+
     def points(self) -> list[dict[str, Any]]:
         names = ("locked", "false_lock", "lock_time_s", "settled_hz")
-        return [{"carrier_hz": hz, **dict(zip(names, got, strict=True))} for hz, got in sorted(self.outcomes.items())]
+        return [{"carrier_hz": hz, **dict(zip(names, got, strict=True))} for hz, got in sorted(dict(self.outcomes).items())]
 
     def as_json(self) -> dict[str, Any]:
         return {
@@ -134,6 +146,9 @@ class Results:
         self.warnings: list[str] = []
         self.jitter_noise = "in the cable's own noise"
 
+    def rows(self) -> list[dict[str, Any]]:
+        return [{"bandwidth_hz": curve.bandwidth, **point} for curve in self.curves for point in curve.points()]
+
     def add_step(self, carrier: float, outcomes: list[Outcome]) -> None:
         for curve, outcome in zip(self.curves, outcomes, strict=True):
             curve.outcomes[carrier] = outcome
@@ -150,7 +165,7 @@ class Results:
             curve.jitter = jitter
 
 
-def simulate(plan: Plan, bench: Bench, snr: float | None = None) -> Iterator[Results]:
+def simulate(plan: Plan, bench: Bench, snr: float | None = None, threads: int | None = None) -> Iterator[Results]:
     """Yields the results after each step. The signal's amplitude is the one that k1 is made for."""
     link, amplitude = plan.link, bench.settings.amplitude
     message = known_message(link, plan.samples, plan.seed)
@@ -171,7 +186,7 @@ def simulate(plan: Plan, bench: Bench, snr: float | None = None) -> Iterator[Res
     results.jitter_noise = f"at {jitter_snr:g} dB SNR"
     yield results
     results.add_jitter(trial(link.carrier, jitter_snr))
-    pool = ThreadPoolExecutor(os.cpu_count())
+    pool = ThreadPoolExecutor(threads or os.cpu_count())
     try:
         outcomes = pool.map(lambda carrier: bench.pull_in(trial(carrier, snr)), plan.carriers)
         for carrier, outcome in zip(plan.carriers, outcomes, strict=True):

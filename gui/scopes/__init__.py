@@ -1,0 +1,1 @@
+"""The scopes. Each draws a `History`."""

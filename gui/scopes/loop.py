@@ -1,0 +1,132 @@
+"""Phase, VCO drive and output against time."""
+
+import math
+
+import numpy as np
+import pyqtgraph as pg
+
+from dsp.arrays import Array
+from dsp.views import linear_response, thinned
+from gui.scopes.base import BLACK, BLUE, GREEN, ORANGE, Scope, keyed
+from rt.history import SECONDS, Event, History
+
+_POINTS = 400
+
+
+class TimeScope(Scope):
+    """Time is in milliseconds from `origin`: now, or the trigger."""
+
+    def __init__(self, title: str, quantity: str, unit: str) -> None:
+        super().__init__(title, "time (ms)", f"{quantity} ({unit})")
+        self.heading, self._unit = title, unit
+        self.view.setLimits(xMin=-1000 * SECONDS, xMax=1000 * SECONDS, minXRange=1)
+        self.trace = self.line(BLUE)
+        self.cursors = [pg.InfiniteLine(movable=True, pen=pg.mkPen(GREEN, width=2)) for _ in range(2)]
+        for cursor in self.cursors:
+            self.view.addItem(cursor, ignoreBounds=True)
+            cursor.hide()
+
+    def show_cursors(self, shown: bool) -> None:
+        left, right = self.view.viewRange()[0]
+        for cursor, share in zip(self.cursors, (0.3, 0.7), strict=True):
+            cursor.setValue(left + share * (right - left))
+            cursor.setVisible(shown)
+
+    def visible(self, history: History, origin: int, name: str, envelope: bool = False) -> tuple[Array, Array]:
+        left, right = (ms * history.rate / 1000 for ms in self.view.viewRange()[0])
+        group = max(round((right - left) / (_POINTS // 2 if envelope else _POINTS)), 1)
+        group = 1 if envelope and group < 6 else group
+        start, stop = history.within(origin + math.floor(left), origin + math.ceil(right) + 1)
+        start = min(-(-start // group) * group, stop)  # the same groups in every frame, or the trace shimmers
+        time = np.arange(start - origin, stop - origin) * (1000 / history.rate)
+        return thinned(time, history.read(name, start, stop).real, group, envelope)
+
+    def put(self, time: Array, values: Array, note: str = "") -> None:
+        self.trace.setData(time, values)
+        title = self.heading + note
+        if self.cursors[0].isVisible() and len(time):
+            first, second = (cursor.value() for cursor in self.cursors)
+            a, b = np.interp([first, second], time, values)
+            title = keyed(f"{a:.3g} to {b:.3g} {self._unit} (Δ {b - a:.3g}) in {second - first:.3g} ms", GREEN)
+        self.entitle(title)
+
+
+class LoopScopes:
+    def __init__(self) -> None:
+        self.phase = TimeScope(f"{keyed('VCO phase', BLUE)} and {keyed('detector error', ORANGE)}", "phase", "rad")
+        self.drive = TimeScope(keyed("VCO drive", BLUE), "drive", "Hz")
+        self.output = TimeScope(keyed("Output c1", BLUE), "c1", "FS")
+        self.all = (self.phase, self.drive, self.output)
+        self.drive.setXLink(self.phase)
+        self._error_view = pg.ViewBox(enableMenu=False, enableMouse=False)
+        self._error_view.disableAutoRange()
+        self._error_view.setZValue(-200)
+        self.phase.scene().addItem(self._error_view)
+        self._error_view.setXLink(self.phase.view)
+        for scope in self.all:  # an axis on the right of each keeps their time axes in line
+            scope.showAxis("right")
+            scope.getAxis("right").setWidth(52)
+            scope.getAxis("right").setStyle(showValues=scope is self.phase, maxTickLevel=1)
+        axis = self.phase.getAxis("right")
+        axis.linkToView(self._error_view)
+        axis.enableAutoSIPrefix(False)
+        axis.setLabel("error (rad)", color=ORANGE)
+        self.phase.view.sigResized.connect(lambda view: self._error_view.setGeometry(view.sceneBoundingRect()))
+        self.error = self.phase.line(ORANGE, 1, self._error_view)
+        self.models = [self.phase.line(BLACK, 1), self.drive.line(BLACK, 1)]
+        self._model: tuple[Event, Array, Array, Array] | None = None
+
+    def frame(self, left: float, right: float, output_span: float) -> None:
+        """Sets the time axes, in seconds, and hands the vertical ones back to the scopes."""
+        self.phase.setXRange(1000 * left, 1000 * right, padding=0)
+        share = min(output_span / (right - left), 1) if right <= 0 else 1
+        self.output.setXRange(1000 * left * share, 1000 * right * share, padding=0)
+        for scope in self.all:
+            scope.zoomed = False
+
+    def draw(self, history: History, origin: int) -> None:
+        time, phase = self.phase.visible(history, origin, "phase")
+        turns = math.tau * round(phase[0] / math.tau) if len(phase) else 0.0
+        drive = self.drive.visible(history, origin, "drive")
+        shown, note = [phase - turns, drive[1]], ""
+        model = self._predicted(history, origin)
+        for index, curve in enumerate(self.models):
+            x, y = (model[0], model[1 + index] - (0 if index else turns)) if model else (time[:0], time[:0])
+            curve.setData(x, y)
+            if len(x):
+                shown[index], note = np.append(shown[index], y), ", with the linear model in black"
+        self.phase.put(time, phase - turns, note)
+        self.phase.fit(shown[0], 1.0)
+        self.drive.put(*drive, note)
+        self.drive.fit(shown[1], 4.0)
+        receiver = history.receiver
+        time, error = self.phase.visible(history, origin, "error")
+        error = error / receiver.settings.design(receiver.link).k1
+        self.error.setData(time, error)
+        self.phase.fit(error, 2.0, symmetric=True, view=self._error_view)
+        time, output = self.output.visible(history, origin, "output", envelope=True)
+        self.output.put(time, output)
+        self.output.fit(output, 1e-4, symmetric=True)
+
+    def _predicted(self, history: History, origin: int) -> tuple[Array, Array, Array] | None:
+        """The linear model's answer to the last step, continued from where the loop was before it."""
+        step = history.events.get("step")
+        if not step or not step.design or not 0 <= history.count - step.at < (SECONDS - 1) * history.rate:
+            return None
+        if not self._model or self._model[0] is not step:
+            time, phase, drive = linear_response(step.design, step.radians, step.hz, settling_time(step))
+            margin = history.receiver.link.samples(1)  # the filters spread the step a little
+            before = history.read("phase", step.at - margin - history.rate // 4, step.at - margin)
+            slope, start = np.polyfit(np.arange(-len(before), 0) - margin, before, 1) * (history.rate, 1)
+            self._model = (step, time, phase + start + slope * time, drive + slope / math.tau)
+        _, time, phase, drive = self._model
+        time = 1000 * (time + (step.at - origin) / history.rate)
+        left, right = self.phase.view.viewRange()[0]
+        inside = np.flatnonzero((time >= left) & (time <= right))
+        inside = inside[:: max(len(inside) // _POINTS, 1)]
+        return time[inside], phase[inside], drive[inside]
+
+
+def settling_time(event: Event) -> float:
+    """Seconds worth watching after it."""
+    return min(max(5 / event.design.bandwidth, 0.01), SECONDS / 2) if event.design else 0.5

@@ -1,0 +1,71 @@
+"""The spectrum and its waterfall, with the VCO marked."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import pyqtgraph as pg
+
+from dsp.views import spectrum_db
+from gui.scopes.base import BLUE, ORANGE, Scope, keyed
+from rt.history import History
+
+_SIZE = 1024
+_ROWS, _ROW_SECONDS = 80, 0.1
+_RANGE_DB = 60
+
+
+class SpectrumScopes:
+    """`clicked` gets the frequency of a click on either."""
+
+    def __init__(self, clicked: Callable[[float], None]) -> None:
+        title = f"{keyed('Spectrum', BLUE)} and {keyed('VCO', ORANGE)}"
+        self.spectrum = Scope(title, "", "level (dBFS)")
+        self.waterfall = Scope("", "frequency (Hz); click on a signal to tune to it", "time (s)")
+        self.waterfall.setTitle(None)
+        self.spectrum.getAxis("bottom").showLabel(False)
+        self.waterfall.setXLink(self.spectrum)
+        self.trace = self.spectrum.line(BLUE, 1)
+        self._image = pg.ImageItem()
+        self._image.setLookupTable(pg.colormap.get("viridis").getLookupTable(nPts=256))
+        self.waterfall.view.addItem(self._image)
+        self.marks = [pg.InfiniteLine(pen=pg.mkPen(ORANGE, width=2)) for _ in range(2)]
+        self.marks[1].setSpan(0.85, 1)  # a tick, so that it does not hide a narrow signal
+        for scope, mark in zip((self.spectrum, self.waterfall), self.marks, strict=True):
+            scope.view.addItem(mark, ignoreBounds=True)
+            scope.scene().sigMouseClicked.connect(lambda event, view=scope.view: self._click(event, view))
+        self._clicked = clicked
+        self._power = np.zeros(_SIZE // 2 + 1)
+        self._rows = np.zeros((_ROWS, _SIZE // 2 + 1), np.uint8)
+        self._drawn_at = self._row_at = self._rate = 0
+
+    def _click(self, event: Any, view: Any) -> None:
+        hz = view.mapSceneToView(event.scenePos()).x()
+        if view.sceneBoundingRect().contains(event.scenePos()) and 0 < hz < self._rate / 2:
+            self._clicked(hz)
+
+    def frame(self, rate: int) -> None:
+        self._rate = rate
+        self.spectrum.setXRange(0, rate / 2, padding=0)
+        self.waterfall.setYRange(-_ROWS * _ROW_SECONDS, 0, padding=0)
+        self.spectrum.zoomed = False
+
+    def draw(self, history: History) -> None:
+        if history.count == self._drawn_at:
+            return
+        self._drawn_at = history.count
+        self._power += 0.25 * (10 ** (spectrum_db(history.latest("audio", _SIZE)) / 10) - self._power)
+        level = 10 * np.log10(self._power)
+        top = max(10 * np.ceil(level.max() / 10), -110)
+        self.trace.setData(np.linspace(0, history.rate / 2, len(level)), np.maximum(level, top - 90))
+        self.spectrum.fit(np.array([top - 70, top - 5]), 65)
+        vco = history.receiver.link.carrier + float(history.latest("drive", history.rate // 20).mean())
+        for mark in self.marks:
+            mark.setValue(vco)
+        step = round(_ROW_SECONDS * history.rate)
+        if due := history.count // step - self._row_at:
+            self._row_at += due
+            self._rows = np.roll(self._rows, -due, axis=0)
+            self._rows[-min(abs(due), _ROWS) :] = np.clip((level - top) / _RANGE_DB + 1, 0, 1) * 255
+            span = _ROWS * _ROW_SECONDS
+            self._image.setImage(self._rows, levels=(0, 255), rect=(0, -span, history.rate / 2, span))

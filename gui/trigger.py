@@ -1,0 +1,34 @@
+"""Chooses the moment that the time scopes show."""
+
+from gui.scopes.loop import LoopScopes, settling_time
+from rt.history import Event, History
+
+_FREE_SECONDS, _OUTPUT_SYMBOLS = 1.0, 32
+
+
+class Trigger:
+    """Runs free until an event of `kind`; then holds that event until the next, or `release`."""
+
+    def __init__(self, scopes: LoopScopes) -> None:
+        self._scopes = scopes
+        self.kind: str | None = "step"
+        self.event: Event | None = None
+        self.held: History | None = None
+        self._seen: dict[str, Event] = {}
+        self._end = 0
+
+    def release(self, history: History) -> None:
+        self.event, self.held, self._seen = None, None, dict(history.events)
+        self._scopes.frame(-_FREE_SECONDS, 0, _OUTPUT_SYMBOLS / history.receiver.link.baud)
+
+    def draw(self, history: History) -> None:
+        event = history.events.get(self.kind or "")
+        if event and event is not self._seen.get(event.kind):
+            self.event = self._seen[event.kind] = event
+            span = settling_time(event)
+            before = 0.15 * span if event.kind == "step" else span
+            self.held, self._end = None, event.at + round(span * history.rate)
+            self._scopes.frame(-before, span, span)
+        if self.event and not self.held and history.count > self._end:
+            self.held = history.frozen()
+        self._scopes.draw(self.held or history, self.event.at if self.event else history.count)
