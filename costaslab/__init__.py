@@ -1,0 +1,61 @@
+"""A carrier-recovery lab for ordinary sound cards. docs/api.md describes these names."""
+
+# ruff: noqa: F405 (the names arrive through the star import, or on first use)
+from typing import TYPE_CHECKING, Any
+
+__all__ = [
+    "BARKER13",
+    "Cable",
+    "CarrierSynchronizer",
+    "Channel",
+    "CoarseFrequencyCorrector",
+    "Constellation",
+    "CostasDemodulator",
+    "CostasLoop",
+    "DifferentialDecoder",
+    "DifferentialEncoder",
+    "Fir",
+    "FourArmLoop",
+    "HilbertFilter",
+    "LeastSquaresEqualizer",
+    "LmsEqualizer",
+    "LoopDesign",
+    "MixerCostasLoop",
+    "PN1023",
+    "PN31",
+    "Pll",
+    "Pulse",
+    "PulseShaper",
+    "Received",
+    "SyncCorrelator",
+    "TimingRecovery",
+    "Trace",
+    "ber_phase_error",
+    "ber_phase_noise",
+    "ber_theory",
+    "ber_timing_error",
+    "coarse_frequency",
+    "decode_packet",
+    "equalizer_cost",
+    "lfsr",
+    "ml_phase",
+    "receive",
+    "resolve_ambiguity",
+    "search_equalizer",
+    "transmit",
+]
+
+if TYPE_CHECKING:
+    from costaslab._public import *  # noqa: F403
+else:
+
+    def __getattr__(name: str) -> Any:
+        """numba loads on first use, so that `costas --help` does not wait for it."""
+        if name not in __all__:
+            raise AttributeError(f"module 'costaslab' has no attribute {name!r}")
+        from costaslab import _public
+
+        return getattr(_public, name)
+
+    def __dir__() -> list[str]:
+        return list(__all__)

@@ -1,5 +1,6 @@
 """Runs a station with its window."""
 
+import os
 from collections.abc import Callable
 from typing import Any
 
@@ -18,9 +19,15 @@ from rt.station import favour_the_callback
 _FRAME_MS = 30
 
 
+def _application() -> Any:
+    # A fractional scale leaves stale pixels at the scopes' edges.
+    os.environ.setdefault("QT_SCALE_FACTOR_ROUNDING_POLICY", "RoundPreferFloor")
+    return pg.mkQApp("costaslab")
+
+
 def _run(window: Any, start: Callable[[], None], tick: Callable[[], bool]) -> None:
     """Draws until the window is closed or `tick` returns false. Raises what either of them raised."""
-    app, errors = pg.mkQApp(), []
+    app, errors = _application(), []
 
     def frame() -> None:
         try:
@@ -56,7 +63,7 @@ def run_receiver(
         warm_up(mode)
         warm_up(mode, bare=True)
     LoopDesign(8000, 100).step_response(1)
-    pg.mkQApp("costaslab")
+    _application()
     rig = Rig(listening, sender)
 
     def going() -> bool:
@@ -71,5 +78,5 @@ def run_receiver(
 
 
 def run_transmitter(sending: Sending, tick: Callable[[], bool]) -> None:
-    pg.mkQApp("costaslab")
+    _application()
     _run(SenderWindow(Sender(sending)), sending.start, tick)

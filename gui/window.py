@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import Any
 
-from pyqtgraph.Qt import QtGui, QtWidgets
+from pyqtgraph.Qt import QtCore, QtGui, QtWidgets
 
 from dsp.settings import Link
 from gui.controls import CablePanel, ReceiverPanel, SenderPanel, guarded
@@ -65,7 +65,7 @@ class ReceiverWindow(QtWidgets.QMainWindow):
         self._lay_out()
         self._make_tools()
         self.statusBar()
-        self.resize(1280, 700)
+        self.resize(QtCore.QSize(1280, 720).boundedTo(self.screen().availableSize()))
 
     def _lay_out(self) -> None:
         spectra, equalizer = self.spectra, self.equalizer

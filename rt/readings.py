@@ -44,7 +44,7 @@ def readings(listening: Listening) -> dict[str, str]:
         "level": shown(status.level, "{:.1f} dBFS"),
         "SNR": shown(status.snr if status.locked else None, "{:.1f} dB"),
         "BER": f"{tester.errors / tester.bits:.1e} ({tester.errors}/{tester.bits})" if tester.bits else "-",
-        "clock": shown(status.clock_ppm, "{:+.0f} ppm"),
+        "clock": shown(status.clock_ppm, "{:+z.0f} ppm"),
         "dropouts": str(listening.dropouts),
     }
     if (bandwidth := true_bandwidth(listening)) is not None:

@@ -38,7 +38,7 @@ def lab(
     except KeyboardInterrupt:
         say("Interrupted; keeping the finished experiments.")
     line.clear()
-    write_lab_report(report / "index.html", done)
+    write_lab_report(report / "index.html", done, seed)
     if as_json:
         show_json({"experiments": [experiment.as_json() for experiment in done]})
     else:

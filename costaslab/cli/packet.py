@@ -21,12 +21,11 @@ def packet(
     """Decode a sync/data/sync packet from complex baseband."""
     import math
 
-    from dsp.framing.burst import decode_packet, sync_word
+    from dsp.framing.burst import decode_packet
     from rt.files.baseband import load_baseband
 
     announce_compiling()
-    word = sync_word(sync)
-    found = decode_packet(load_baseband(source, variable), samples_per_symbol, word, data_bits, bit_order)
+    found = decode_packet(load_baseband(source, variable), samples_per_symbol, sync, data_bits, bit_order)
     text = found.data.decode(errors="replace") if found else ""
     if as_json:
         where = {"start_sample": found and found.start, "phase_rad": found and found.phase}

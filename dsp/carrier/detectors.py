@@ -66,6 +66,7 @@ class Detector:
         return tuple(map(float, fit[0]))
 
 
+PLAIN = Detector(PLL, 1, 0.0, math.tau, 1.0, 1, 1.0)  # c2
 DETECTORS = {
     "am": Detector(PRODUCT, 2, 0.0, math.tau, 0.5, 2, 0.5),  # c1·c2
     "bpsk": Detector(BINARY, 2, 0.0, math.pi, 1.0, 1, 1.0),  # sign(c1)·c2

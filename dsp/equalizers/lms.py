@@ -28,6 +28,15 @@ def adapt(taps: Array, x: Array, newest: int, step: complex) -> None:
 
 
 @kernel
+def apply_taps(taps: Array, x: Array) -> Array:
+    """The output wherever the taps fit within x."""
+    out = np.empty(len(x) - len(taps) + 1, np.complex128)
+    for n in range(len(out)):
+        out[n] = filter_output(taps, x, n + len(taps) - 1)
+    return out
+
+
+@kernel
 def _lms(x: Array, taps: Array, mu: float, wanted: Array, wait: int, points: Array, out: Array) -> None:
     for n in range(len(out)):
         newest = n + len(taps) - 1

@@ -27,6 +27,7 @@ class Scope(pg.PlotWidget):
         self.view.disableAutoRange()
         self.hideButtons()
         self.setMinimumSize(150, 100)
+        self.getPlotItem().layout.setContentsMargins(1, 1, 8, 1)
         self._title = ""
         self.entitle(title)
         for side, label in (("bottom", x), ("left", y)):

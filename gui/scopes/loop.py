@@ -73,7 +73,7 @@ class LoopScopes:
         axis.setLabel("error (rad)", color=ORANGE)
         self.phase.view.sigResized.connect(lambda view: self._error_view.setGeometry(view.sceneBoundingRect()))
         self.error = self.phase.line(ORANGE, 1, self._error_view)
-        self.models = [self.phase.line(BLACK, 1), self.drive.line(BLACK, 1)]
+        self.models = [self.phase.line(BLACK), self.drive.line(BLACK)]
         self._model: tuple[Event, Array, Array, Array] | None = None
 
     def frame(self, left: float, right: float, output_span: float) -> None:
@@ -83,6 +83,7 @@ class LoopScopes:
         self.output.setXRange(1000 * left * share, 1000 * right * share, padding=0)
         for scope in self.all:
             scope.zoomed = False
+            scope.setYRange(0, 1e-9)  # the next frame fits it afresh
 
     def draw(self, history: History, origin: int) -> None:
         time, phase = self.phase.visible(history, origin, "phase")
@@ -94,7 +95,7 @@ class LoopScopes:
             x, y = (model[0], model[1 + index] - (0 if index else turns)) if model else (time[:0], time[:0])
             curve.setData(x, y)
             if len(x):
-                shown[index], note = np.append(shown[index], y), ", with the linear model in black"
+                shown[index], note = np.append(shown[index], y), "; linear model in black"
         self.phase.put(time, phase - turns, note)
         self.phase.fit(shown[0], 1.0)
         self.drive.put(*drive, note)

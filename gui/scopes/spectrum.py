@@ -23,6 +23,7 @@ class SpectrumScopes:
         self.spectrum = Scope(title, "", "level (dBFS)")
         self.waterfall = Scope("", "frequency (Hz); click on a signal to tune to it", "time (s)")
         self.waterfall.setTitle(None)
+        self.waterfall.getPlotItem().layout.setContentsMargins(1, 8, 8, 1)
         self.spectrum.getAxis("bottom").showLabel(False)
         self.waterfall.setXLink(self.spectrum)
         self.trace = self.spectrum.line(BLUE, 1)

@@ -62,7 +62,7 @@ class Bench:
 
     def __post_init__(self) -> None:
         if self.link.mode.name not in ("am", "bpsk"):
-            raise SettingError(f"pull-in is measured on am or bpsk, not {self.link.mode.name}: change --mode")
+            raise SettingError(f"pull-in is measured on am or bpsk, not {self.link.mode.name}: change the mode")
         whole("phases", self.phases, 1, 64)
         for settings in self.each():
             settings.design(self.link)
