@@ -2,7 +2,7 @@
 
 The search tries each order and delay, and keeps the first that makes no error on ten periods of
 PN-1023. The published Jmin and operation count differ from ours in the fourth or fifth digit: the
-count is the stated formula worked out exactly, and Jmin moves that much with a single row.
+count is the stated formula worked out exactly, and a single row more or less moves Jmin by as much.
 """
 
 import numpy as np

@@ -20,7 +20,7 @@ def run(lab: Sheet) -> None:
     received = np.concatenate(late) * np.exp(1j * turning) + lab.noise(len(signal), 10**-2.5)
 
     matched = Fir(pulse.matched_taps(8)).process(received)[::4]
-    steady, _ = CarrierSynchronizer("qam", samples_per_symbol=2, normalized_bandwidth=0.002).process(matched)
+    steady, _ = CarrierSynchronizer("qam", samples_per_symbol=2, normalized_bandwidth=0.005).process(matched)
     timed = [TimingRecovery(2, "early-late", 0.002, pulse).process(x).symbols for x in (matched, steady)]
     results = {"neither": matched[::2], "carrier_only": steady[::2], "timing_only": timed[0], "both": timed[1]}
     for name, symbols in results.items():

@@ -47,7 +47,7 @@ def _lms(x: Array, taps: Array, mu: float, wanted: Array, wait: int, points: Arr
 
 
 class LmsEqualizer:
-    """y[n] = Σ f[k]·r[n−k];  f[k] += μ·(d[n] − y[n])·r*[n−k], from f = 0.
+    """y[n] = Σ f[k]·r[n−k];  f[k] += μ·(d[n] − y[n])·r*[n−k], from f = 0, once the delay line is full.
 
     d[n] is training[n − delay] while that lasts. After it d is the nearest point of
     `constellation`; without one the taps then stand still. Real input and training give real output.
@@ -74,8 +74,9 @@ class LmsEqualizer:
         new = vector("received", received)
         self._real &= not np.iscomplexobj(new)
         x, out = np.concatenate((self._past, new)), np.empty(len(new), complex)
-        wanted = self._training[max(self._count - self._delay, 0) :][: len(new)].astype(complex)
-        _lms(x, self._taps, self._mu, wanted, max(self._delay - self._count, 0), self._points, out)
+        first = max(self._count, self._delay, self._length - 1)
+        wanted = self._training[first - self._delay :][: len(new)].astype(complex)
+        _lms(x, self._taps, self._mu, wanted, first - self._count, self._points, out)
         self._past, self._count = x[len(new) :], self._count + len(new)
         if not np.all(np.abs(self._taps) < 1e100):
             self.reset()

@@ -52,6 +52,7 @@ def _track(
     """Writes (the sample half a symbol before, the symbol, its position) to each row of out."""
     position, s, power, age, previous = state[0], state[1], state[2], state[3], complex(state[4], state[5])
     narrowest, slope, alpha_per_bandwidth, beta_per_bandwidth = tuning
+    widest = min(_WIDEST, 0.02 * slope * slope)  # a shallow S-curve drowns in the data's own noise
     count = 0
     while position + period / 4 + 3 < len(x):
         middle, symbol = _between(x, position - period / 2), _between(x, position)
@@ -61,8 +62,10 @@ def _track(
         else:
             error = _power(_between(x, position + period / 4)) - _power(_between(x, position - period / 4))
         early = min(max(error / power, -3.0), 3.0) / slope
-        bandwidth = max(narrowest, min(_WIDEST, 3 / (age + 1)))
-        drive, s = loop_filter(early, s, alpha_per_bandwidth * bandwidth, beta_per_bandwidth * bandwidth**2)
+        bandwidth = max(narrowest, min(widest, 3 / (age + 1)))
+        # The first correction is of phase alone, or the integrator would take it for a clock error.
+        beta = beta_per_bandwidth * bandwidth**2 if age * widest > 2 else 0.0
+        drive, s = loop_filter(early, s, alpha_per_bandwidth * bandwidth, beta)
         s = min(max(s, -_FASTEST_CLOCK), _FASTEST_CLOCK)
         out[count, 0], out[count, 1], out[count, 2] = middle, symbol, position
         position += period * (1 + min(max(drive, -0.25), 0.25))
