@@ -66,7 +66,7 @@ def design(loop: LoopDesign, detector: Detector, hilbert: str) -> Figure:
     )
     figure.suptitle(f"Bandwidth {loop.bandwidth:g} Hz at {loop.rate:g} Hz, damping {loop.damping:g}")
     count = min(max(round(6 * loop.rate / loop.bandwidth), 30), 10**6)
-    step.plot(1000 * np.arange(count) / loop.rate, loop.step_response(count))
+    step.plot(1000 * np.arange(count + 1) / loop.rate, np.append(0, loop.step_response(count)))
     hz = np.geomspace(min(loop.bandwidth, loop.rate) / 100, loop.rate / 2, 400)
     response.semilogx(hz, 20 * np.log10(np.abs(loop.frequency_response(hz))))
     response.axvline(loop.noise_bandwidth, color=_COLOURS[1], ls="--", label=f"noise bandwidth\n{loop.noise_bandwidth:.4g} Hz")

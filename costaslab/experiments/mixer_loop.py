@@ -27,7 +27,7 @@ def run(lab: Sheet) -> None:
     lab.at_least("runs right with differential coding", right, 396, "a start near 90° can outlast the lead-in", "400")
 
     bits, vco, drive, output = lab.plots(
-        ("Data", "bit", "value"), ("VCO", "sample", "value"), ("VCO drive", "sample", "Hz"), ("Before the threshold", "sample", "I")
+        ("Data", "bit", "value"), ("VCO: in step, or 180° off", "sample", "value"), ("VCO drive", "sample", "Hz"), ("Before the threshold", "sample", "I")
     )
     bits.step(range(24), data, where="mid", lw=5, alpha=0.5, label="in")
     bits.step(range(24), DifferentialDecoder().process(decided)[5:], where="mid", label="out")

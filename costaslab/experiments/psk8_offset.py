@@ -26,7 +26,7 @@ def run(lab: Sheet) -> None:
         if damping > 0.5:
             lab.at_most("ζ 0.707: symbols to lock", locked_after, 2000, "two of the slope's windows")
         else:
-            lab.at_least("ζ 0.05: symbols to lock", locked_after, 50_000, "runs take 75,000 or so", "no lock")
+            lab.at_least("ζ 0.05: symbols to lock", locked_after, 50_000, "it takes 75,000 or more", "no lock")
         plot.plot(1000 * np.arange(len(hz)), hz, label=f"ζ {damping}")
     lab.constellations(received=received, synchronized=corrected)
 

@@ -1,0 +1,77 @@
+import json
+import os
+from typing import NamedTuple
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+os.environ["QT_QPA_PLATFORM"] = "offscreen"
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+for name in ("DISPLAY", "WAYLAND_DISPLAY"):
+    os.environ.pop(name, None)
+
+settings.register_profile(
+    "seeded", derandomize=True, database=None, deadline=None, max_examples=40, suppress_health_check=list(HealthCheck)
+)
+settings.load_profile("seeded")
+
+
+def pytest_configure(config):
+    """Compile once, before the workers start, rather than in each of them."""
+    if getattr(config.option, "numprocesses", None) and not hasattr(config, "workerinput"):
+        from dsp.modes import MODES
+        from rt.listening import warm_up
+
+        for mode in MODES:
+            warm_up(mode)
+            warm_up(mode, bare=True)
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_makereport():
+    report = yield
+    if report.skipped and os.environ.get("COSTAS_NO_SKIPS"):
+        report.outcome, report.longrepr = "failed", f"skipped, which COSTAS_NO_SKIPS forbids: {report.longrepr}"
+    return report
+
+
+class Result(NamedTuple):
+    code: int
+    out: str
+    err: str
+
+
+class Costas:
+    """Runs the command in this process, in the test's own folder."""
+
+    def __init__(self, capture):
+        self._capture = capture
+
+    def run(self, line, *more):
+        from costaslab.cli import run
+
+        self._capture.readouterr()
+        code = run([*line.split(), *map(str, more)])
+        out, err = self._capture.readouterr()
+        return Result(code, out, "".join(text for text in err.splitlines(True) if "Compiling" not in text))
+
+    def __call__(self, line, *more):
+        result = self.run(line, *more)
+        assert result.code == 0, result.err
+        return result
+
+    def json(self, line, *more):
+        return json.loads(self(line, *more, "--json").out, parse_constant=pytest.fail)
+
+    def refuses(self, code, line, *more):
+        """Returns the one line that it printed."""
+        result = self.run(line, *more)
+        assert (result.code, result.out) == (code, ""), result
+        assert len(result.err.splitlines()) == 1, result.err
+        return result.err
+
+
+@pytest.fixture
+def costas(capfd, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    return Costas(capfd)

@@ -1,0 +1,91 @@
+import itertools
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from dsp.constellations import Constellation
+from dsp.framing import ax25, packets, psk31
+from dsp.framing.kiss import kiss_frame
+from dsp.framing.transfer import Transfer, is_consistent
+from loopback_tests.helpers import recording
+
+CONSTELLATIONS = st.sampled_from([("psk", 2), ("psk", 4), ("psk", 8), ("qam", 16)]).map(lambda k: Constellation(*k))
+
+
+def deframe(symbols, cuts=()):
+    deframer = ax25.Deframer()
+    pieces = np.split(np.asarray(symbols, complex), sorted(cuts))
+    return [frame.data for x in pieces for frame in deframer.process(x, np.zeros(len(x)), np.ones(len(x), bool))]
+
+
+def test_the_crc_s_check_value():
+    assert ax25.crc16(b"123456789") == b"\x6e\x90"
+
+
+@given(st.lists(st.binary(max_size=256), max_size=3), st.booleans(), st.sampled_from([1, -1]), st.lists(st.integers(0, 3000)))
+def test_frames_come_back(payloads, scrambled, polarity, cuts):
+    frames = [ax25.ui_frame(payload, "N0CALL-7") for payload in payloads]
+    assert deframe(polarity * ax25.transmission(frames, scrambled=scrambled), cuts) == frames
+    assert [ax25.Frame(0, frame).split() for frame in frames] == [(["CQ", "N0CALL-7"], p) for p in payloads]
+
+
+@given(st.binary(max_size=120))
+def test_any_frame_can_be_shown_and_put_in_kiss(data):
+    assert data.endswith(ax25.Frame(0, data).split()[1])
+    kiss = kiss_frame(data)
+    assert kiss.count(0xC0) == 2
+    assert kiss[2:-1].replace(b"\xdb\xdc", b"\xc0").replace(b"\xdb\xdd", b"\xdb") == data
+
+
+def test_varicode_is_every_word_without_00_once():
+    words = ("".join(bits) for size in range(1, 13) for bits in itertools.product("01", repeat=size))
+    legal = [word for word in words if word[0] == word[-1] == "1" and "00" not in word]
+    assert sorted(psk31.WORDS, key=lambda word: int(word, 2)) == legal[:256]
+
+
+def test_varicode_matches_the_published_table():
+    rows = [line.split("\t") for line in recording("../varicode.tsv").read_text().splitlines()]
+    assert [row[-1] for row in rows if row[0].isdigit()] == psk31.WORDS
+
+
+@given(st.text(max_size=30))
+def test_psk31_text_comes_back(text):
+    symbols = psk31.transmission(text.encode()).astype(complex)
+    assert psk31.TextDecoder().process(symbols, np.ones(len(symbols), bool)) == text
+
+
+@given(st.binary(max_size=900), CONSTELLATIONS, st.randoms(use_true_random=False))
+def test_a_message_comes_together_in_any_order(message, constellation, random):
+    sent = list(packets.split_message(message, packets.FILE, constellation))
+    random.shuffle(sent)
+    reader, transfer = packets.PacketReader(constellation), Transfer(sent[0], constellation)
+    for packet in sent:
+        assert not transfer.complete
+        assert reader.process(packets.packet_symbols(packet, constellation), [127]) == [packet]
+        assert is_consistent(packet, constellation)
+        transfer.add(packet)
+    assert transfer.complete
+    assert transfer.data() == message
+
+
+@given(CONSTELLATIONS, st.integers(127, 180))
+def test_a_damaged_packet_is_dropped(constellation, place):
+    symbols = packets.packet_symbols(next(packets.split_message(b"hello", packets.TEXT, constellation)), constellation)
+    symbols[place] *= -1
+    assert packets.PacketReader(constellation).process(np.pad(symbols, (0, 2000)), [127]) == []
+
+
+def test_a_wrong_hash_is_not_complete():
+    bpsk = Constellation("psk", 2)
+    packet = next(packets.split_message(b"hello", packets.FILE, bpsk))
+    transfer = Transfer(packet, bpsk)
+    transfer.add(packet._replace(payload=b"j" + packet.payload[1:]))
+    assert (transfer.complete, transfer.missing()) == (False, "")
+
+
+@pytest.mark.parametrize("claim", [{"size": 2**32 - 1}, {"sequence": 2**31}, {"payload": b""}])
+def test_an_absurd_header_is_refused(claim):
+    bpsk = Constellation("psk", 2)
+    assert not is_consistent(next(packets.split_message(bytes(500), packets.FILE, bpsk))._replace(**claim), bpsk)
