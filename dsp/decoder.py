@@ -8,7 +8,8 @@ import numpy as np
 from dsp.ber_tester import BerTester
 from dsp.chains.reception import Reception, Symbols
 from dsp.framing import packets
-from dsp.framing.ax25 import Deframer, Frame
+from dsp.framing.ax25 import Frame
+from dsp.framing.deframer import Deframer
 from dsp.framing.psk31 import TextDecoder
 from dsp.framing.transfer import Transfer, is_consistent
 from dsp.settings import Link

@@ -118,7 +118,7 @@ def _hint(listening: Listening) -> list[str]:
 def summary(listening: Listening) -> dict[str, Any]:
     """The JSON object of `rx` and `demo`, for a reception that has been closed."""
     status, tester = listening.status, listening.decoder.tester
-    notes = [f"text is incomplete: packets {t.missing()} are missing" for t in listening.unfinished(packets.TEXT)]
+    notes = [f"the text is incomplete: missing packets {t.missing()}" for t in listening.unfinished(packets.TEXT)]
     if listening.files and not listening.outputs.save_path:
         notes.append(f"a file of {listening.files[0]} bytes arrived but was not kept: give --save PATH")
     elif len(listening.files) > 1:

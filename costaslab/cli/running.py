@@ -104,7 +104,7 @@ class Reporter:
         if transfer is None:
             return outputs.save_path and "no file arrived: check that --mode and --baud match the sender's"
         kept = outputs.save_partial(transfer)
-        problem = f"packets {transfer.missing()} of {transfer.count} are missing" if transfer.missing() else "its hash is wrong"
+        problem = f"missing packets {transfer.missing()} (of 0-{transfer.count - 1})" if transfer.missing() else "its hash is wrong"
         where = f"what came is in {kept}" if kept else "without --save nothing was kept"
         return f"the file is incomplete: {problem}; {where}; send it again with --repeat"
 

@@ -80,7 +80,7 @@ def strongest_line(x: Array, low: float = -0.5, high: float = 0.5, reach: int = 
     its power over the median of the bins around it."""
     size = 2 * len(x)
     k, left, top, right, floor = _peak(np.fft.fft(x, size), round(low * size), round(high * size), reach)
-    return (k + peak_offset(left, top, right)) / size, top / len(x), (top / (floor + 1e-300)) ** 2 if top else 0.0
+    return (k + peak_offset(left, top, right)) / size, top / len(x), (top / (floor + 1e-9 * top)) ** 2 if top else 0.0
 
 
 class CarrierFinder:

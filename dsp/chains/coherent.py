@@ -2,7 +2,8 @@
 
     z -+-> band filter -> AGC -> Costas loop
        |                            | φ
-       +-------------> AGC ------> turn -> c1 -> matched filter -> timing -> symbols
+       +-------------------------> turn -+-> AGC -> c1
+                                         +-> matched filter -> timing -> symbols
 
 The loop steers by the filtered signal, which has less noise; the output keeps the whole band.
 """
@@ -89,9 +90,10 @@ class CoherentChain(Chain):
         narrow, wide = self._band.process(joined[first : first + len(z)])
         steering = narrow if settings.band_filter else wide
         trace = self._loop.process(self._steering_agc.process(steering) if settings.agc else steering)
-        output = derotate(wide if settings.bare else self._output_agc.process(wide), self._loop, trace)
+        baseband = derotate(wide, self._loop, trace)
+        output = baseband if settings.bare else self._output_agc.process(baseband)
         if self.link.mode.has_symbols:
-            matched = self._matched.process(output)
+            matched = self._matched.process(baseband)
             symbols, middles, times = self._timing.process(matched)
             judged = np.ascontiguousarray(symbols)
             self._last_symbol = times[-1] if len(times) else self._last_symbol

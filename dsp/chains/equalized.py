@@ -117,7 +117,7 @@ class EqualizedChain(Chain):
         elif self.settings.acquire:
             self._acquire()
         tracker.offset = None
-        self.meters.update(self.count, samples, input_power, tracker.locked, tracker.locked)
+        self.meters.update(self.count, samples, input_power, tracker.locked, tracker.locked or tracker.heard)
         return link.samples(_HOP)
 
     def _acquire(self) -> None:
@@ -134,6 +134,6 @@ class EqualizedChain(Chain):
         stands_out = share > white + 4 * math.sqrt(white * (1 - white) / (size / 2))
         if stands_out and abs(centre * hz - self._tuner.frequency) > 0.12 * link.baud:
             self._tune(centre * hz)
-        elif not (stands_out and self._stood_out) or self._timing.age > 4 * AHEAD:
+        elif not self._tracker.heard and (not (stands_out and self._stood_out) or self._timing.age > 4 * AHEAD):
             self._timing.restart()
         self._stood_out = stands_out

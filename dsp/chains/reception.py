@@ -67,7 +67,7 @@ class Reception:
     output: Array
     """c1 + j·c2."""
     matched: Array
-    """The output after the matched filter (and the equalizer)."""
+    """The same after the matched filter (and the equalizer), at no set level."""
     error: Array
     phase: Array
     drive: Array

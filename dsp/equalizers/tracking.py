@@ -58,6 +58,9 @@ class SymbolTracker:
         self.offset: float | None = None
         """Set, in Hz, when the carrier is too far off for the matched filter: retune by this."""
         self._deadline = self._doubts = self._lines = 0
+        self.heard = False
+        """The test pattern is there, whether or not it is in lock."""
+        self._candidate: tuple[int, Follower, float] | None = None
         self._follower.frequency = 0.0
 
     def configure(self, settings: LoopSettings) -> None:
@@ -138,6 +141,8 @@ class SymbolTracker:
         for step in _REHEARSAL_STEPS:
             miss = power(self._run(fresh, _KNOWN, known, step, looping=False)[:, MISS])
             fresh.phase, fresh.age = phase, 0.0
+        if not (is_preamble or self.locked or self._settled(fresh, miss, known)):
+            return
         keep = False
         if self.locked:
             y = self._run(self._follower.copy(), _KNOWN, _NOTHING, 0.0)[:, AFTER]
@@ -152,6 +157,19 @@ class SymbolTracker:
         if is_preamble:
             self._known = known
 
+    def _settled(self, fresh: Follower, miss: float, known: Array) -> bool:
+        """Whether what was learned one review ago fits the symbols that it has not seen.
+
+        It does not while the signal is only beginning, or the timing loop is still on the move.
+        """
+        earlier, ahead = self._candidate, fresh.copy()
+        self._run(ahead, _REVIEW, known, 0.0)
+        self._candidate = (self._next + _REVIEW, ahead, miss)
+        if not earlier or earlier[0] != self._next:
+            return False
+        unseen = power(self._run(earlier[1], _KNOWN, known, 0.0)[-_REVIEW:, MISS])
+        return max(unseen, earlier[2]) < 2.2 * min(miss, earlier[2]) + 0.002
+
     def _confirm(self, symbols: Array, valid_for: int) -> None:
         self.locked, self._deadline, self._doubts = True, self._next + valid_for, 0
         self._usual_power, self._confirmed = power(symbols), self._next
@@ -160,7 +178,7 @@ class SymbolTracker:
         miss, self._misses = self._misses / _REVIEW, 0.0
         if self.locked and self._next - self._confirmed >= _REVIEW:
             if not 0.3 < power(self._symbols(self._next - _REVIEW, _REVIEW)) / self._usual_power < 3.3:
-                self.locked = False
+                self.locked, self._lines = False, 0
             elif miss > 2.5 * self._usual_miss + 0.003 and not self._packets_only:
                 self._deadline = min(self._deadline, self._next)
             else:
@@ -174,9 +192,10 @@ class SymbolTracker:
     def _find_pattern(self) -> bool:
         match = np.abs(correlation(self._pattern_steps, steps(self._symbols(self._next, _KNOWN))))
         start = int(match.argmax())
-        if match[start] > _MATCH:
+        self.heard = bool(match[start] > _MATCH)
+        if self.heard:
             self._meet(self._pattern[start : start + _KNOWN], is_preamble=False)
-        return bool(match[start] > _MATCH)
+        return self.heard
 
     def _find_line(self) -> bool:
         """Lock on data that is not ours, with the ambiguity left open."""
@@ -186,7 +205,8 @@ class SymbolTracker:
         bare = unit**order * np.sign(np.mean(self._constellation.points**order).real)
         cycles, _, strength = strongest_line(bare)
         # BPSK or a bare carrier has such a line too, but also one in its square.
-        self._lines = self._lines + 1 if strength > 30 and strongest_line(unit**2)[2] < strength else 0
+        present = strength > 30 and power(unit[-_REVIEW:]) > 0.5 and strongest_line(unit**2)[2] < strength
+        self._lines = self._lines + 1 if present else 0
         if self.locked and self._lines:
             drift = math.remainder(cycles - order * self._follower.frequency / math.tau, 1)
             self._lines *= abs(drift) < 0.01

@@ -18,6 +18,7 @@ DETECTORS = ("gardner", "early-late")
 _DAMPING = 1.0
 _WIDEST = 0.04  # BL·T straight after a restart
 _FASTEST_CLOCK = 0.02
+_ONSET = 5.0  # times the mean power
 
 
 @shared
@@ -56,15 +57,18 @@ def _track(
     count = 0
     while position + period / 4 + 3 < len(x):
         middle, symbol = _between(x, position - period / 2), _between(x, position)
-        power += (_power(symbol) + 1e-20 - power) / min(age + 1, 32)
-        if gardner:
+        onset = _power(symbol) > _ONSET * power
+        power += (_power(symbol) + 1e-20 - power) / (2 if onset else min(age + 1, 32))
+        if onset:  # a signal's rising edge would read as a large error
+            error = 0.0
+        elif gardner:
             error = (middle.conjugate() * (previous - symbol)).real
         else:
             error = _power(_between(x, position + period / 4)) - _power(_between(x, position - period / 4))
         early = min(max(error / power, -3.0), 3.0) / slope
         bandwidth = max(narrowest, min(widest, 3 / (age + 1)))
         # The first correction is of phase alone, or the integrator would take it for a clock error.
-        beta = beta_per_bandwidth * bandwidth**2 if age * widest > 2 else 0.0
+        beta = beta_per_bandwidth * bandwidth**2 if age > max(2 / widest, state[6]) else 0.0
         drive, s = loop_filter(early, s, alpha_per_bandwidth * bandwidth, beta)
         s = min(max(s, -_FASTEST_CLOCK), _FASTEST_CLOCK)
         out[count, 0], out[count, 1], out[count, 2] = middle, symbol, position
@@ -123,7 +127,7 @@ class TimingRecovery:
     def reset(self) -> None:
         self._past = np.zeros(self._kept, np.complex64)
         self._origin = -self._kept  # the time of _past[0]
-        self._state = np.zeros(6)
+        self._state = np.zeros(7)  # position, s, power, age, the last symbol (two), the age at which s may move
         self._state[0] = self._kept
 
     @property
@@ -134,7 +138,7 @@ class TimingRecovery:
     def restart(self, symbol_time: float | None = None, age: int = 0) -> None:
         """Forget the clock, widen the loop to where it is after `age` symbols, and move the next
         strobe by at most half a symbol onto the grid through `symbol_time`."""
-        self._state[1], self._state[3] = 0, age
+        self._state[1], self._state[3], self._state[6] = 0, age, age + 32
         if symbol_time is not None:
             self._state[0] += math.remainder(symbol_time - self._origin - self._state[0], self._period)
             if self._state[0] < self._period / 2 + 1:

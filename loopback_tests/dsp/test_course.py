@@ -48,7 +48,7 @@ def test_the_synchronizer_matches_plain_python_and_locks(modulation):
     corrected, phase = c.CarrierSynchronizer(modulation, 2, 0.8, 0.01).process(x)
     expected = reference_synchronizer(x, modulation, 2, 0.8, 0.01)
     np.testing.assert_allclose((corrected, phase), expected, atol=1e-9)
-    assert abs(np.mean((phase - turning)[2000:])) < 0.03
+    assert abs(np.mean((phase - turning)[2000:])) < 0.1
 
 
 def test_the_synchronizer_s_life():

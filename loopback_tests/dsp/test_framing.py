@@ -7,6 +7,7 @@ from hypothesis import strategies as st
 
 from dsp.constellations import Constellation
 from dsp.framing import ax25, packets, psk31
+from dsp.framing.deframer import Deframer
 from dsp.framing.kiss import kiss_frame
 from dsp.framing.transfer import Transfer, is_consistent
 from loopback_tests.helpers import recording
@@ -15,7 +16,7 @@ CONSTELLATIONS = st.sampled_from([("psk", 2), ("psk", 4), ("psk", 8), ("qam", 16
 
 
 def deframe(symbols, cuts=()):
-    deframer = ax25.Deframer()
+    deframer = Deframer()
     pieces = np.split(np.asarray(symbols, complex), sorted(cuts))
     return [frame.data for x in pieces for frame in deframer.process(x, np.zeros(len(x)), np.ones(len(x), bool))]
 
@@ -29,6 +30,17 @@ def test_frames_come_back(payloads, scrambled, polarity, cuts):
     frames = [ax25.ui_frame(payload, "N0CALL-7") for payload in payloads]
     assert deframe(polarity * ax25.transmission(frames, scrambled=scrambled), cuts) == frames
     assert [ax25.Frame(0, frame).split() for frame in frames] == [(["CQ", "N0CALL-7"], p) for p in payloads]
+
+
+@pytest.mark.parametrize("scrambled", [True, False])
+def test_two_weak_wrong_symbols_are_repaired_but_a_confident_one_is_not(scrambled):
+    frame = ax25.ui_frame(b"a" * 80)
+    sent = ax25.transmission([frame], scrambled=scrambled)
+    symbols = sent + np.random.default_rng(0).uniform(-0.6, 0.6, len(sent))
+    symbols[[500, 700]] = -0.1 * sent[[500, 700]]
+    assert deframe(symbols, [300, 600]) == [frame]
+    symbols[600] = -sent[600]
+    assert deframe(symbols) == []
 
 
 @given(st.binary(max_size=120))

@@ -72,11 +72,11 @@ def test_lost_packets_are_named_and_a_repeat_fills_them_in(costas):
     data = random_file(10_000)
     costas(f"tx {FAST} --file sent.bin --repeat 2 --to air.wav")
     x, rate = soundfile.read("air.wav")
-    x[40_000:42_000] = 0
+    x[40_000:43_000] = 0
     soundfile.write("once.wav", x[: len(x) // 2 + 3000], rate)
     result = costas.run(f"rx once.wav {FAST} --save got.bin --json")
     assert result.code == 1
-    assert "packets 9-10 of 20 are missing" in result.err
+    assert "missing packets 9-10 (of 0-19)" in result.err
     assert "missing" in json.loads(result.out)["warnings"][-1]
     assert not Path("got.bin").exists()
     assert Path("got.bin.partial").read_bytes() == data[: 9 * 512] + bytes(1024) + data[11 * 512 :]

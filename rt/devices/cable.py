@@ -47,9 +47,10 @@ class SimulatedCable:
         self._after_the_end = 0
 
     def read(self, count: int) -> Array | None:
-        """Ends a second after the sender has."""
+        """Ends about a second after the sender has."""
+        count = min(count, self.rate // 4)
         self._after_the_end += count * self.sender.finished.is_set()
-        if self._after_the_end > count + self.rate * (1 + self.channel.cable.delay):
+        if self._after_the_end > self.rate * (1 + self.channel.cable.delay):
             return None
         return self.channel.process(self.sender.pull(count))[:, None]
 

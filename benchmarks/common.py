@@ -1,0 +1,52 @@
+"""Timing, and the lines that the benchmarks print."""
+
+import contextlib
+import io
+import json
+import os
+import statistics
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+ROOT = Path(__file__).parent.parent
+COSTAS = [sys.executable, "-m", "costaslab"]
+missed = []
+
+
+def report(name, figure, target=None, met=True):
+    print(f"  {name}: {figure}" + (f"  [target {target}: {'met' if met else 'MISSED'}]" if target else ""), flush=True)
+    if not met:
+        missed.append(name)
+
+
+def spread(values, pattern=".3g"):
+    """The median, and the range."""
+    return f"{statistics.median(values):{pattern}} ({min(values):{pattern}} to {max(values):{pattern}})"
+
+
+def timed(work):
+    began = time.perf_counter()
+    result = work()
+    return time.perf_counter() - began, result
+
+
+def command(*arguments):
+    """Runs `costas`. Returns its seconds, its peak memory in MB, and its standard output."""
+    began = time.perf_counter()
+    process = subprocess.Popen([*COSTAS, *map(str, arguments)], stdout=subprocess.PIPE, stderr=subprocess.DEVNULL)
+    out = process.stdout.read()
+    _, status, usage = os.wait4(process.pid, 0)
+    if status:
+        raise SystemExit(f"costas {' '.join(map(str, arguments))} failed")
+    return time.perf_counter() - began, usage.ru_maxrss / 1024, out
+
+
+def in_process(*arguments):
+    """The JSON of a command, without the cost of starting Python."""
+    from costaslab.cli import run
+
+    with contextlib.redirect_stdout(io.StringIO()) as out, contextlib.redirect_stderr(io.StringIO()):
+        run([*map(str, arguments), "--json"])
+    return json.loads(out.getvalue())
