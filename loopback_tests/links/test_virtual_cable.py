@@ -57,10 +57,11 @@ def cable(tmp_path):
     shutil.rmtree(folder)
 
 
-def tone_share(path, hz=200):
+def tone_share(path):
+    """How much of the last second's power lies from 197 to 203 Hz."""
     x, rate = soundfile.read(path)
-    x = x[-2 * rate :]
-    return 2 * abs(np.mean(x * np.exp(2j * np.pi * hz * np.arange(len(x)) / rate))) ** 2 / np.mean(x**2)
+    power = np.abs(np.fft.rfft(x[-rate:] * np.hanning(rate))) ** 2
+    return power[197:204].sum() / power.sum()
 
 
 @pytest.mark.parametrize("rates", [(8000, 8000), (16000, 16000), (8000, 16000), (16000, 8000)])

@@ -1,0 +1,105 @@
+"""Missing libraries, full disks, closed pipes and signals, in real processes."""
+
+import os
+import signal
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+import soundfile
+
+from gui import availability
+from loopback_tests.helpers import bpsk, finish, finish_json, launch, wait_for_size
+from rt.files.reader import AudioReader
+
+linux = pytest.mark.skipif(sys.platform != "linux", reason="uses Linux's devices and limits")
+
+
+def test_importing_loads_neither_qt_nor_portaudio():
+    code = "from costaslab import *; import sys; print(*sys.modules)"
+    loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()
+    assert "numba" in loaded
+    assert not {"sounddevice", "pyqtgraph", "PyQt5", "matplotlib"} & set(loaded)
+
+
+def test_without_portaudio(tmp_path):
+    (tmp_path / "sounddevice.py").write_text("raise OSError('PortAudio library not found')")
+    env = os.environ | {"PYTHONPATH": str(tmp_path)}
+    assert finish_json(launch("demo --seconds 1 --json", env=env))["locked"]
+    for command in ("devices", "rx", "tx"):
+        assert "libportaudio2" in finish(launch(command, env=env), 1)[1].splitlines()[-1]
+
+
+@linux
+def test_without_a_display_or_qt_s_libraries_it_uses_the_terminal(costas, monkeypatch, tmp_path):
+    monkeypatch.delenv("QT_QPA_PLATFORM")
+    assert "no display" in costas("demo --gui --seconds 0.3").err
+    (tmp_path / "PyQt5.py").write_text("raise ImportError('libGL.so.1: cannot open shared object file')")
+    monkeypatch.setenv("PYTHONPATH", str(tmp_path))
+    monkeypatch.setenv("QT_QPA_PLATFORM", "offscreen")
+    result = costas("demo --gui --seconds 0.3")
+    assert "apt install libgl1" in result.err
+    assert "held at the end" in result.out
+    assert "libgl1" in availability.qt_problem()
+
+
+def test_doctor(costas):
+    checks = {check["name"]: check["ok"] for check in costas.json("doctor")["checks"]}
+    assert (checks["kernels"], checks["Qt"], "PortAudio" in checks) == (True, True, True)
+
+
+def test_with_no_writable_cache(tmp_path):
+    """numba is told to use only one cache folder, and that one cannot be made."""
+    (tmp_path / "file").touch()
+    cache = {"NUMBA_CACHE_LOCATOR_CLASSES": "UserProvidedCacheLocator", "NUMBA_CACHE_DIR": str(tmp_path / "file" / "cache")}
+    out, err = finish(launch("pullin --mode am", env=os.environ | cache))
+    assert b"300 to 3700" in out
+    assert "Compiling" in err
+
+
+@linux
+@pytest.mark.parametrize("line", ["tx --to /dev/full", "demo --fast --record /dev/full", "design --csv /dev/full --json"])
+def test_a_full_disk(costas, line):
+    result = costas.run(line)
+    assert result.code == 1
+    assert "free some space" in result.err.splitlines()[-1]
+
+
+@linux
+def test_a_disk_that_fills_up_leaves_a_valid_recording(tmp_path):
+    import resource
+
+    def limit():
+        resource.setrlimit(resource.RLIMIT_FSIZE, (1_000_001, 1_000_001))
+
+    err = finish(launch("demo --fast --record raw.wav", cwd=tmp_path, preexec_fn=limit), 1)[1]
+    assert "cannot write raw.wav" in err
+    x = soundfile.read(tmp_path / "raw.wav")[0]
+    np.testing.assert_allclose(x, bpsk(len(x) / 8000, phase=0), atol=1e-5)
+    assert len(x) > 200_000
+
+
+@pytest.mark.parametrize("line", ["tx --to -", "demo --fast --trace -", "demo --fast --mode ax25", "design"])
+def test_a_closed_pipe(line):
+    reading, writing = os.pipe()
+    os.close(reading)
+    process = launch(line, stdout=writing)
+    os.close(writing)
+    assert "has stopped" in finish(process, 1)[1].splitlines()[-1]
+
+
+@linux
+@pytest.mark.parametrize("name", ["raw.wav", "raw.flac"])
+@pytest.mark.parametrize(("how", "code"), [("SIGINT", 0), ("SIGTERM", 0), ("SIGKILL", -9)])
+def test_a_signal_leaves_the_recording_playable(tmp_path, how, code, name):
+    process = launch(f"demo --record {name} --out c1.wav", cwd=tmp_path)
+    wait_for_size(tmp_path / "c1.wav", 64_000)
+    process.send_signal(getattr(signal, how))
+    out = finish(process, code)[0]
+    assert code or b"held at the end" in out
+    x = AudioReader(str(tmp_path / name)).read(10**6)[:, 0]
+    assert len(x) > soundfile.info(tmp_path / "c1.wav").frames - 8000
+    assert name != "raw.wav" or soundfile.info(Path(tmp_path, name)).frames > len(x) - 200
+    np.testing.assert_allclose(x, bpsk(len(x) / 8000, phase=0), atol=1e-5)
