@@ -34,7 +34,8 @@ def _trial(audio: Array, rate: int, link: Link) -> tuple[Receiver, Decoder]:
 
 
 def _links(rate: int, carrier: float, bauds: list[float]) -> Iterator[Link]:
-    for mode in MODES.values():
+    # The densest first: the first two bits of 8-PSK's pattern are QPSK's.
+    for mode in sorted(MODES.values(), key=lambda mode: -mode.constellation[1]):
         usual = _USUAL_BAUDS.get(mode.data, (mode.baud,))
         if mode.data == "psk31":  # it would make text of any BPSK, so only at a rate that was measured
             choices = [baud for baud in usual if baud in bauds[:1]]
@@ -74,12 +75,12 @@ def guess(audio: Array, rate: int) -> Guess | None:
     near = np.repeat(strong > 0, len(hz) // _BANDS)
     width = float(np.sqrt(np.average((hz - carrier) ** 2, weights=density * near)))
     # Once the band is narrowed, the envelope dips between symbols, even rectangular ones.
-    envelope = np.abs(np.fft.ifft(spectrum * np.exp(-0.5 * ((hz - carrier) / (2.5 * width + 1)) ** 2))) ** 2
-    cycles, _, strength = strongest_line(envelope - envelope.mean(), min(4 * width / rate, 0.4), min(14 * width / rate, 0.5))
-    bauds = [_round_baud(cycles * rate / 2)] if strength > 30 and cycles * rate > 8 else []
+    envelope = np.abs(np.fft.ifft(spectrum * np.exp(-0.5 * ((hz - carrier) / (2.5 * width + 1)) ** 2), size)) ** 2
+    cycles, _, strength = strongest_line(envelope - envelope.mean(), min(2 * width / rate, 0.4), min(7 * width / rate, 0.5))
+    bauds = [_round_baud(cycles * rate)] if strength > 30 and cycles * rate > 4 else []
     for link in _links(rate, carrier, bauds):
         receiver, decoder = _trial(audio, rate, link)
-        if decoder.decoded_anything:
+        if decoder.doing_well or decoder.characters:
             return Guess(link.mode.name, link.baud, receiver.status.carrier or carrier)
     smoothed = np.sort(np.convolve(density * near, np.ones(9), "same"))
     steady_tones = smoothed[-60:].sum() > 0.8 * smoothed.sum()

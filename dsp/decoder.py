@@ -33,8 +33,13 @@ class Decoder:
         self._utf8 = codecs.getincrementaldecoder("utf-8")("replace")
 
     @property
-    def decoded_anything(self) -> bool:
-        return bool(self.tester.bits or self.frames or self.characters or self.packets)
+    def doing_well(self) -> bool:
+        """Whether what has come out so far shows that the mode and baud rate are right.
+
+        PSK31 text never does: any BPSK makes some.
+        """
+        counted = self.tester.bits > 20 * self.tester.errors + self.tester.unmatched
+        return bool(counted or self.frames or self.packets)
 
     def process(self, reception: Reception) -> list[Message]:
         symbols, data = reception.symbols, self.link.mode.data

@@ -29,6 +29,7 @@ from rt.station import Heard, Station
 from rt.text import frame_line, running_text
 
 _LIVE_BLOCKS, _FILE_BLOCKS = 1024, 4
+_FADE_IN_SECONDS = 0.25
 _KEPT_CHARACTERS = 2**25
 
 
@@ -99,7 +100,7 @@ class Listening:
         self._texts: list[str] = []
         self._keep, self._kept = keep, 0
         self._loud_changes: deque[Callable[[], None]] = deque()
-        self._faded = self._closed = False
+        self._volume, self._closed = 1.0, False
         self._error: Exception | None = None
         self._work_lock = threading.Lock()
         self._worker = threading.Thread(target=self._work, daemon=True, name="worker")
@@ -184,17 +185,18 @@ class Listening:
     # The callback.
 
     def _listen(self, heard: Heard) -> bool:
-        fading_in, self._faded = self._faded, False
-        while fading_in and self._loud_changes:
+        while self._volume == 0 and self._loud_changes:
             self._loud_changes.popleft()()
         receiver = self._running
         if heard.gap:
             receiver.note_gap()
         reception = receiver.process(heard.audio)
-        self._faded = bool(self._loud_changes)  # a change that would click waits for a block to fade out
-        if fading_in or self._faded:
-            ramp = np.linspace(0, 1, len(heard.audio), dtype=np.float32)
-            reception.output = reception.output * (ramp if fading_in else 1) * (ramp[::-1] if self._faded else 1)
+        # A change that would click waits for one block to fade out; the output returns as the loop locks.
+        rising = min(self._volume + len(heard.audio) / (_FADE_IN_SECONDS * receiver.link.rate), 1)
+        before, self._volume = self._volume, 0.0 if self._loud_changes else rising
+        if min(before, self._volume) < 1:
+            ramp = np.linspace(before, self._volume, len(heard.audio), dtype=np.float32)
+            reception.output = reception.output * ramp**2
         if self._bridge:
             self._bridge.push(np.ascontiguousarray(reception.output.real))
         self._ring.put(_Block(heard, reception, receiver))
@@ -209,7 +211,7 @@ class Listening:
                 for heard, reception, receiver in blocks:
                     with self._work_lock:
                         self.outputs.write_raw(heard.raw)
-                    if not self.decoder.decoded_anything:
+                    if not self.decoder.doing_well:
                         self.excerpt.add(heard.raw[:, heard.channel], reception.status.heard)
                     self._consume(reception, receiver)
                 if self.outputs.server:

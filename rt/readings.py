@@ -77,6 +77,8 @@ def warnings(listening: Listening) -> list[str]:
             f"at this level the loop's bandwidth is {real:.0f} Hz, not {asked:.0f} Hz: "
             f"give --amplitude {amplitude:.2g}, or change the level"
         )
+    if listening.settings.bare and link.mode.equalized and asked > link.baud / 10:
+        found.append(f"a bare loop this wide follows the shaped pulses, not the carrier: try --bandwidth {link.baud / 25:g}")
     if status.losses and tester.bits:
         found.append(f"lock was lost {_times(status.losses)}; bits are counted only in lock")
     if tester.unmatched > tester.bits and not (decoder.packets or decoder.preambles):
@@ -97,10 +99,14 @@ def _times(count: int) -> str:
 
 def _hint(listening: Listening) -> list[str]:
     link, status = listening.link, listening.status
-    if listening.decoder.decoded_anything or (status.lock_time and not link.mode.has_symbols):
+    if listening.decoder.doing_well or (status.lock_time and not link.mode.has_symbols):
         return []
     likely = guess(listening.excerpt.best(), listening.excerpt.rate)
-    if likely is None:
+    tester = listening.decoder.tester
+    if likely is None or (tester.constant > tester.unmatched / 2 and likely.mode != "psk31"):
+        return []
+    # Where text came out, only the same signal at another of PSK31's rates is worth a word.
+    if listening.decoder.characters and (likely.mode != "psk31" or abs(likely.carrier - (status.carrier or 0)) > 70):
         return []
     where = f"a signal near {likely.carrier:.0f} Hz"
     if likely.mode is None:

@@ -75,8 +75,8 @@ class Sending:
         """Apply `change` to the transmitter between two blocks."""
 
         def apply() -> None:
-            if isinstance(self.signal, Transmitter):
-                change(self.signal)
+            if isinstance(signal := self._next or self.signal, Transmitter):
+                change(signal)
 
         self.station.changes.append(apply)
 

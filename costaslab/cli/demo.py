@@ -66,7 +66,8 @@ def demo(
     paths = {"--out": out, "--record": record, "--trace": trace, "--save": save}
     check_outputs({"--json": "-" if as_json else None, **paths}, file, message)
     transmitter = signals.make_transmitter(link, level, text, file, repeat)
-    arriving = min(max(level * 10 ** (gain / 20), 1e-7), 1e3) if amplitude is None else amplitude
+    sent = (2 * transmitter.power) ** 0.5 if link.mode.has_symbols else level
+    arriving = min(max(sent * 10 ** (gain / 20), 1e-7), 1e3) if amplitude is None else amplitude
     settings = LoopSettings(bandwidth, damping, bare, arriving, hilbert, equalizer=equalizer)
 
     window = use_window(gui, by_default=paced and not as_json)

@@ -54,7 +54,7 @@ def test_the_demo_runs_every_mode(costas, mode):
         assert result["snr_db"] == pytest.approx(25, abs=1.5)
 
 
-@pytest.mark.parametrize("flags", ["", "--mode am", "--mode qpsk", "--gain -30 --offset 300", "--rate 16000"])
+@pytest.mark.parametrize("flags", ["", "--mode am", "--mode qpsk --bandwidth 20", "--gain -30 --offset 300", "--rate 16000"])
 def test_the_bare_demo_works_as_it_comes(costas, flags):
     result = costas.json(f"demo --fast --bare --seconds 3 {flags}")
     assert (result["locked"], result["bit_errors"], result["warnings"]) == (True, 0, [])
@@ -98,6 +98,7 @@ def test_silence_is_a_result_not_a_failure(costas):
         ("--mode 16qam --baud 2400", "", "--mode 16qam --baud 2400"),
         ("--mode 8psk", "--mode 16qam", "--mode 8psk"),
         ("", "--mode qpsk", "--mode bpsk"),
+        ("--mode qpsk", "--mode qpsk --bare", "--bandwidth 20"),
         ("--mode am", "", "--mode am"),
         ("--mode ax25 --baud 9600", "--mode ax25", "--mode ax25 --baud 9600"),
         ("--mode psk31 --baud 62.5", "", "--mode psk31 --baud 62.5"),

@@ -133,7 +133,7 @@ def test_a_step_triggers_and_the_model_lies_on_the_trace(bench, mode, button, ba
     b = bench(mode)
     if bare:
         b.type(b.window.cable_panel.gain, "6")
-        b.type(b.window.controls.bandwidth, "20")
+        b.type(b.window.controls.bandwidth, "25")
         b.click(b.window.controls.switches["bare"])
         b.run(2)
     b.click(getattr(b.window.sender_panel, button))
@@ -176,7 +176,7 @@ def test_every_mode_can_be_chosen_while_it_runs(bench):
             b.window.tabs.setCurrentIndex(tab)
             b.run(6 if mode == "psk31" else 1)
         assert (b.lamp, b.rig.listening.link.mode.name) == ("LOCKED", mode)
-        assert b.rig.listening.decoder.decoded_anything == (mode != "am")
+        assert bool(b.rig.listening.decoder.doing_well or b.rig.listening.decoder.characters) == (mode != "am")
         assert bool(len(b.window.eye.traces.getData()[0])) == (mode != "am")
     assert "N0CALL>CQ: costaslab test" in b.window.text.toPlainText()
 

@@ -12,24 +12,17 @@ import pytest
 import soundfile
 
 from loopback_tests.helpers import finish, finish_json, launch, program, wait_for, wait_for_size
+from loopback_tests.sound_server import SoundServer
 
 pytestmark = pytest.mark.xdist_group("live")
 
 
 class Cable:
-    def __init__(self, folder, work):
-        self.work, self.processes = work, []
-        self.env = os.environ | {"HOME": folder, "XDG_RUNTIME_DIR": folder, "PULSE_SERVER": f"unix:{folder}/native"}
-        modules = [f"module-native-protocol-unix socket={folder}/native auth-anonymous=1"]
-        modules += [f"module-null-sink sink_name={name} rate=48000 channels=2 norewinds=1" for name in ("cable", "spare")]
-        command = [program("pulseaudio"), "-n", "--daemonize=no", "--exit-idle-time=-1", *(f"-L{m}" for m in modules)]
-        self.server = subprocess.Popen(command, env=self.env, stderr=subprocess.DEVNULL)
-        self.processes.append(self.server)
-        wait_for(Path(folder, "native").exists)
+    def __init__(self, server, work):
+        self.server, self.work, self.processes = server, work, []
 
     def start(self, line, source="cable", sink="cable"):
-        env = self.env | {"PULSE_SOURCE": f"{source}.monitor", "PULSE_SINK": sink}
-        self.processes.append(launch(line, env=env, cwd=self.work))
+        self.processes.append(launch(line, env=self.server.env(source, sink), cwd=self.work))
         return self.processes[-1]
 
     def listen(self, line, **ends):
@@ -48,13 +41,12 @@ class Cable:
 
 @pytest.fixture
 def cable(tmp_path):
-    folder = tempfile.mkdtemp()  # short enough for a socket's path
-    cable = Cable(folder, tmp_path)
-    yield cable
-    for process in cable.processes:
-        process.kill()
-        process.wait()
-    shutil.rmtree(folder)
+    program("pulseaudio")
+    with tempfile.TemporaryDirectory() as folder, SoundServer(folder) as server:  # short enough for a socket's path
+        yield (cable := Cable(server, tmp_path))
+        for process in cable.processes:
+            process.kill()
+            process.wait()
 
 
 def tone_share(path):
@@ -136,7 +128,7 @@ def test_devices_are_listed_and_a_wrong_name_lists_them(cable):
 def test_the_sound_server_stops(cable, how):
     tx, rx = cable.send(""), cable.listen("")
     wait_for_size(cable.work / "heard.wav", 70_000)
-    cable.server.send_signal(how)
+    cable.server.process.send_signal(how)
     for process in (tx, rx):
         assert "stopped" in finish(process, 1)[1].splitlines()[-1]
     assert soundfile.info(cable.work / "heard.wav").duration > 1

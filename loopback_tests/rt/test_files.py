@@ -52,7 +52,7 @@ def test_any_rate(costas, rate):
     ],
 )
 def test_any_format(costas, name, options):
-    soundfile.write(name, CLEAN, 8000, **options)
+    soundfile.write(name, soxr.resample(CLEAN, 8000, 44100), 44100, **options)
     assert_clean(result := costas.json("rx", name))
     assert result["warnings"] == []
 
@@ -83,7 +83,7 @@ def test_sizes_that_were_never_filled_in(costas, size):
 
 @pytest.mark.parametrize("name", ["a.wav", "a.aiff", "a.flac", "a.ogg", "a.mp3"])
 def test_a_truncated_file_is_read_with_a_warning(costas, name):
-    soundfile.write(name, bpsk(12, carrier=2100) + noise(96_000, 0.01), 8000)
+    soundfile.write(name, soxr.resample(bpsk(12, carrier=2100) + noise(96_000, 0.01), 8000, 44100), 44100)
     data = Path(name).read_bytes()
     Path(name).write_bytes(data[: len(data) // 2 + 1])
     result = costas.json("rx", name)

@@ -30,6 +30,12 @@ def raw_layout(name: str, rate: int, channels: int) -> wav.Layout:
     return wav.Layout(rate, channels, subtype, width, order)
 
 
+class _Stream(soundfile.SoundFile):  # type: ignore[misc]
+    def seekable(self) -> bool:
+        """Otherwise soundfile seeks after every read, and each seek leaves a glitch in an MP3."""
+        return False
+
+
 class AudioReader:
     """`path` "-" is standard input. `read` gives float32 frames, and None at the end."""
 
@@ -76,7 +82,7 @@ class AudioReader:
             self.rate, self.channels = layout.rate, layout.channels
             return
         try:
-            self._sound = soundfile.SoundFile(self._from_the_start(bytes(seen)))
+            self._sound = _Stream(self._from_the_start(bytes(seen)))
         except soundfile.LibsndfileError as error:
             where = " that can be read from a pipe" if self.is_pipe else ""
             raise Fault(f"it is not audio in a known format{where} ({error.error_string.rstrip('.')})") from None
