@@ -45,10 +45,7 @@ def play(link, audio, rate):
         began = time.perf_counter()
         card.callback(heard, played, BLOCK, None, Flags())
         seconds.append(time.perf_counter() - began)
-        while listening._ring._items:  # at a real card's pace the worker is done before the next block
-            listening._ring._ready.set()
-            time.sleep(0.0002)
-        time.sleep(0.001)
+        time.sleep(0.003)  # for the worker, as between a real card's blocks
     listening.close()
     if listening.status.lock_time is None:
         raise SystemExit("the receiver did not lock")

@@ -54,7 +54,7 @@ def run():
     under("pull-in map, 381 carriers × 10 bandwidths × 4 phases", [timed(lambda: in_process(*sweep))[0] for _ in range(3)], 2)
     under("ber, 10 million bits", [command("ber", "--ebn0", 8, "--bits", 10**7)[0] for _ in range(3)], 20)
     under("least-squares search, to its first answer", [timed(lambda: search_equalizer(CHANNEL))[0] for _ in range(3)], 5)
-    under("the same through every order", [timed(lambda: search_equalizer([1, 4, 6, 4, 1]))[0] for _ in range(3)], 5)
+    under("the same through every order", [timed(lambda: search_equalizer([0] * 60 + [1]))[0] for _ in range(3)], 5)
     with tempfile.TemporaryDirectory() as folder:
         command("lab", "--report", folder)
         under("lab, all experiments", [command("lab", "--report", folder)[0]], 45)

@@ -3,7 +3,6 @@
 import contextlib
 import io
 import json
-import os
 import statistics
 import subprocess
 import sys
@@ -12,6 +11,12 @@ from pathlib import Path
 
 ROOT = Path(__file__).parent.parent
 COSTAS = [sys.executable, "-m", "costaslab"]
+# A child inherits its parent's peak memory, so the parent has to be a small process.
+_WATCHER = """import resource, subprocess, sys, time
+began = time.perf_counter()
+subprocess.run(sys.argv[1:], stderr=subprocess.DEVNULL, check=True)
+print(time.perf_counter() - began, resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss / 1024, file=sys.stderr)
+"""
 missed = []
 
 
@@ -34,13 +39,10 @@ def timed(work):
 
 def command(*arguments):
     """Runs `costas`. Returns its seconds, its peak memory in MB, and its standard output."""
-    began = time.perf_counter()
-    process = subprocess.Popen([*COSTAS, *map(str, arguments)], stdout=subprocess.PIPE, stderr=subprocess.DEVNULL)
-    out = process.stdout.read()
-    _, status, usage = os.wait4(process.pid, 0)
-    if status:
+    done = subprocess.run([sys.executable, "-c", _WATCHER, *COSTAS, *map(str, arguments)], capture_output=True)
+    if done.returncode:
         raise SystemExit(f"costas {' '.join(map(str, arguments))} failed")
-    return time.perf_counter() - began, usage.ru_maxrss / 1024, out
+    return *map(float, done.stderr.split()), done.stdout
 
 
 def in_process(*arguments):

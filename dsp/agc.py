@@ -41,7 +41,9 @@ class Agc:
         self._power = _FLOOR
 
     def process(self, z: ArrayLike) -> Array:
-        z = vector("z", z, np.complex64)
+        return self.run(vector("z", z, np.complex64))
+
+    def run(self, z: Array) -> Array:
         out = np.empty_like(z)
         self._power = _level(z, self._power, self._attack, self._release, self._target, out)
         return out

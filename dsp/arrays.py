@@ -14,18 +14,19 @@ _LARGEST = 1e15  # its square still fits a float32
 
 
 @kernel
-def _count_wild(x: Array) -> int:
-    count = 0
+def _all_tame(x: Array) -> bool:
+    tame = True
     for n in range(len(x)):
-        count += not abs(x[n]) <= np.float32(_LARGEST)
-    return count
+        tame &= abs(x[n]) <= np.float32(_LARGEST)
+    return tame
 
 
 def vector(name: str, values: ArrayLike, dtype: DTypeLike = None, *, empty: bool = True) -> Array:
     """`values` as a finite, contiguous, writable 1-D array, so that each kernel compiles once.
 
     Without `dtype`, real input becomes float64 and complex input complex128. A stream's block
-    may be empty; a function that needs data passes `empty=False`.
+    may be empty; a function that needs data passes `empty=False`. Inside a chain, blocks are
+    joined by their `run`, which is `process` without this check.
     """
     try:
         x = np.asarray(values)
@@ -41,7 +42,7 @@ def vector(name: str, values: ArrayLike, dtype: DTypeLike = None, *, empty: bool
     if x.dtype != wanted or not x.flags.carray:
         with np.errstate(over="ignore"):
             x = np.array(x, wanted, order="C")
-    if _count_wild(x.view(x.real.dtype) if wanted.kind == "c" else x):
+    if not _all_tame(x.view(x.real.dtype) if wanted.kind == "c" else x):
         raise SettingError(f"{name} must be finite (and below {_LARGEST:g}): remove NaN and Inf first")
     return x
 

@@ -28,7 +28,7 @@ def repair(x: Array) -> tuple[int, int]:
 
 
 @kernel
-def _three_biquads(x: Array, sections: Array, state: Array, out: Array) -> None:
+def _three_biquads(x: Array, sections: Array, gain: float, state: Array, out: Array) -> None:
     (p0, p1, p2), (q0, q1, q2), (r0, r1, r2) = sections[0], sections[1], sections[2]
     s0, s1, s2, s3, s4, s5 = state
     for n in range(len(x)):
@@ -39,7 +39,7 @@ def _three_biquads(x: Array, sections: Array, state: Array, out: Array) -> None:
         s2, s3 = (s3 + q0 * v) - q1 * w, v - q2 * w
         y = w + s4
         s4, s5 = (s5 + r0 * w) - r1 * y, w - r2 * y
-        out[n] = y
+        out[n] = gain * y if abs(y) > 1e-15 else 0  # silence stays silence
     state[0], state[1], state[2], state[3], state[4], state[5] = s0, s1, s2, s3, s4, s5
 
 
@@ -52,7 +52,7 @@ class HumFilter:
         r = math.exp(-math.pi * self._WIDTH_HZ / rate)
         twice_cosines = [2 * math.cos(math.tau * hz / rate) for hz in (0, 50, 60)]
         self._sections = np.array([(-c, -r * c, r * r) for c in twice_cosines])
-        self._gain = np.float32(r**3)
+        self._gain = r**3
         self.reset()
 
     def reset(self) -> None:
@@ -60,7 +60,5 @@ class HumFilter:
 
     def process(self, audio: Array) -> Array:
         out = np.empty_like(audio)
-        _three_biquads(audio, self._sections, self._state, out)
-        out *= self._gain
-        out[np.abs(out) < 1e-15] = 0  # silence stays silence
+        _three_biquads(audio, self._sections, self._gain, self._state, out)
         return out

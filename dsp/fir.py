@@ -49,6 +49,7 @@ class Delay:
         return self.extend(x)[: len(x)]
 
 
+@kernel
 def _filtered(joined: Array, reversed_taps: Array) -> Array:
     out = np.empty(len(joined) - len(reversed_taps) + 1, joined.dtype)
     _correlate(joined.view(np.float32), reversed_taps, joined.itemsize // 4, out.view(np.float32))
@@ -67,7 +68,25 @@ class Fir:
         self._line.reset()
 
     def process(self, x: ArrayLike) -> Array:
-        return _filtered(self._line.extend(vector("x", x, self._line.dtype)), self._reversed)
+        return self.run(vector("x", x, self._line.dtype))
+
+    def run(self, x: Array) -> Array:
+        return _filtered(self._line.extend(x), self._reversed)
+
+
+@kernel
+def _tune(lowpass: Array, radians: float, taps: Array) -> None:
+    for k in range(len(lowpass)):
+        angle = radians * (len(lowpass) // 2 - k)
+        taps[0, k], taps[1, k] = lowpass[k] * np.cos(angle), lowpass[k] * np.sin(angle)
+
+
+@kernel
+def _band(joined: Array, taps: Array) -> Array:
+    out, other = _filtered(joined, taps[0]), _filtered(joined, taps[1])
+    for n in range(len(out)):
+        out[n] = complex(out[n].real - other[n].imag, out[n].imag + other[n].real)
+    return out
 
 
 class BandFilter:
@@ -78,20 +97,13 @@ class BandFilter:
 
     def __init__(self, rate: float, lowpass: Array, centre: float) -> None:
         self.delay = len(lowpass) // 2
-        self._rate, self._lowpass = rate, lowpass
-        self._line = Delay(len(lowpass) - 1)
+        self._rate, self._lowpass, self._taps = rate, lowpass, np.empty((2, len(lowpass)), np.float32)
         self.tune(centre)
 
     def tune(self, centre: float) -> None:
         self.centre = centre
-        time = (self.delay - np.arange(len(self._lowpass))) / self._rate
-        taps = (self._lowpass * np.exp(2j * np.pi * centre * time)).astype(np.complex64)
-        self._real, self._imag = taps.real.copy(), taps.imag.copy()
+        _tune(self._lowpass, 2 * np.pi * centre / self._rate, self._taps)
 
-    def process(self, z: Array) -> tuple[Array, Array]:
-        """The filtered signal, and the unfiltered one with the same delay."""
-        joined = self._line.extend(z)
-        narrow = _filtered(joined, self._imag)
-        narrow *= np.complex64(1j)
-        narrow += _filtered(joined, self._real)
-        return narrow, joined[self.delay : self.delay + len(z)]
+    def apply(self, z: Array) -> Array:
+        """`z` filtered, less `delay` samples at each end."""
+        return _band(z, self._taps)

@@ -82,7 +82,9 @@ class HilbertFilter:
         self._line.reset()
 
     def process(self, audio: ArrayLike) -> Array:
-        x = vector("audio", audio, np.float32)
+        return self.run(vector("audio", audio, np.float32))
+
+    def run(self, x: Array) -> Array:
         out = np.empty(len(x), np.complex64)
         _analytic(self._line.extend(x), self._odd_taps, out.view(np.float32))
         return out

@@ -6,17 +6,37 @@ from fractions import Fraction
 import numpy as np
 
 from dsp.arrays import Array
-from dsp.jit import kernel
+from dsp.jit import kernel, shared
 from dsp.limits import number, positive
-from dsp.trig import cos_sin, ramp_turns
+from dsp.trig import cos_sin
 
 _TURN = 2**64
+Ramp = tuple[np.uint64, np.uint64]
+"""A phase, and its step a sample."""
+
+
+@shared
+def fill_ramp(ramp: Ramp, first: int, turns: Array) -> None:
+    """The phase from sample `first` on, from −1/2 to 1/2 turn. Over short runs its top 32 bits will do."""
+    step = np.int32((ramp[1] + np.uint64(2**31)) >> np.uint64(32))
+    for start in range(0, len(turns), 128):
+        phase = np.int32((ramp[0] + ramp[1] * np.uint64(first + start)) >> np.uint64(32))
+        run = turns[start : start + 128]
+        for n in range(len(run)):
+            run[n] = np.float32(np.int32(phase + step * np.int32(n))) * np.float32(2.0**-32)
 
 
 @kernel
-def _phasors(start: np.uint64, step: np.uint64, out: Array) -> None:
-    for n in range(len(out) // 2):
-        out[2 * n], out[2 * n + 1] = cos_sin(ramp_turns(start, step, n))
+def ramp_turns(ramp: Ramp, count: int) -> Array:
+    turns = np.empty(count, np.float32)
+    fill_ramp(ramp, 0, turns)
+    return turns
+
+
+@kernel
+def _phasors(turns: Array, out: Array) -> None:
+    for n in range(len(turns)):
+        out[2 * n], out[2 * n + 1] = cos_sin(turns[n])
 
 
 class Oscillator:
@@ -51,12 +71,12 @@ class Oscillator:
     def shift(self, radians: float) -> None:
         self._phase = (self._phase + round(radians / math.tau * _TURN)) % _TURN
 
-    def advance(self, count: int) -> tuple[np.uint64, np.uint64]:
-        """Move on by `count` samples. Returns the start and step that `ramp_turns` takes."""
+    def advance(self, count: int) -> Ramp:
+        """Move on by `count` samples, and return their ramp."""
         start, self._phase = self._phase, (self._phase + count * self._step) % _TURN
         return np.uint64(start), np.uint64(self._step)
 
     def generate(self, count: int) -> Array:
         out = np.empty(count, np.complex64)
-        _phasors(*self.advance(count), out.view(np.float32))
+        _phasors(ramp_turns(self.advance(count), count), out.view(np.float32))
         return out

@@ -66,7 +66,7 @@ class Receiver:
 
     def process(self, audio: ArrayLike) -> Reception:
         x = vector("audio", audio, np.float32)
-        return self._chain.process(self._hilbert.process(self._hum.process(x) if self._hum else x))
+        return self._chain.process(self._hilbert.run(self._hum.process(x) if self._hum else x))
 
     def flush(self) -> Reception:
         """What is still inside at the end of the input."""

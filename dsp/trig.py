@@ -43,9 +43,3 @@ def angle(re: f32, im: f32) -> f32:
     t = f32(0.25) - t if b > a else t
     t = f32(0.5) - t if re < 0 else t
     return f32(np.copysign(t, im))
-
-
-@shared
-def ramp_turns(start: np.uint64, step: np.uint64, n: int) -> f32:
-    """Sample n of a 64-bit phase accumulator, in turns from −1/2 to 1/2."""
-    return f32(np.int32((start + step * np.uint64(n)) >> np.uint64(32))) * f32(2.0**-32)

@@ -1,5 +1,7 @@
 """The two ways out of the callback: a ring to the worker, and a bridge to an output."""
 
+import contextlib
+import queue
 import threading
 from collections import deque
 from typing import Generic, TypeVar
@@ -15,34 +17,32 @@ T = TypeVar("T")
 class Ring(Generic[T]):
     """A bounded queue for one writer and one reader.
 
-    A live writer takes no lock and never waits: when the ring is full its item is lost and counted.
+    A live writer never waits: when the ring is full its item is lost and counted.
     """
 
     def __init__(self, capacity: int, wait: bool) -> None:
-        self._items: deque[T] = deque()
+        self._items: queue.SimpleQueue[T] = queue.SimpleQueue()
         self._capacity, self._wait = capacity, wait
-        self._room, self._ready = threading.Event(), threading.Event()
+        self._room = threading.Event()
         self.overruns = 0
         self.closed = False
 
     def put(self, item: T) -> bool:
-        while self._wait and len(self._items) >= self._capacity and not self.closed:
+        while self._wait and self._items.qsize() >= self._capacity and not self.closed:
             self._room.wait(0.05)
             self._room.clear()
-        if len(self._items) >= self._capacity:
+        if self._items.qsize() >= self._capacity:
             self.overruns += 1
             return False
-        self._items.append(item)
-        if self._wait:
-            self._ready.set()
+        self._items.put(item)  # wakes the reader now, when the next callback is furthest off
         return True
 
     def take(self, timeout: float) -> list[T]:
         """Everything there is, after waiting up to `timeout` if there is nothing."""
-        if not self._items:
-            self._ready.wait(timeout)
-        self._ready.clear()
-        items = [self._items.popleft() for _ in range(len(self._items))]
+        items = []
+        with contextlib.suppress(queue.Empty):
+            items.append(self._items.get(timeout=timeout))
+            items += [self._items.get() for _ in range(self._items.qsize())]
         self._room.set()
         return items
 

@@ -64,11 +64,13 @@ def _magnitude(spectrum: Array, k: int) -> float:
 
 @kernel
 def _peak(spectrum: Array, low: int, high: int, reach: int) -> tuple[int, float, float, float, float]:
-    best, top = low, -1.0
+    best, most = low, -1.0
     for k in range(low, high + 1):
-        size = _magnitude(spectrum, k)
-        if size > top:
-            best, top = k, size
+        value = spectrum[k if k < len(spectrum) else k - len(spectrum)]
+        power = np.float64(value.real) ** 2 + np.float64(value.imag) ** 2
+        if power > most:
+            best, most = k, power
+    top = math.sqrt(most)
     around = np.empty(reach + 1)
     for n in range(reach + 1):
         around[n] = _magnitude(spectrum, best - reach + 2 * n)
@@ -81,6 +83,27 @@ def strongest_line(x: Array, low: float = -0.5, high: float = 0.5, reach: int = 
     size = 2 * len(x)
     k, left, top, right, floor = _peak(np.fft.fft(x, size), round(low * size), round(high * size), reach)
     return (k + peak_offset(left, top, right)) / size, top / len(x), (top / (floor + 1e-9 * top)) ** 2 if top else 0.0
+
+
+@kernel
+def _moved_down(spectrum: Array, centre: int, response: Array, size: int) -> Array:
+    """The bins around `centre`, times `response`, as a shorter spectrum around 0."""
+    out, half = np.zeros(size, np.complex64), len(response) // 2
+    for k in range(-half, half + 1):
+        out[k] = spectrum[(centre + k) % len(spectrum)] * response[half + k]
+    return out
+
+
+@kernel
+def _phases(y: Array, times: Array, carrier_cycles: float, symbol_cycles: float) -> tuple[float, float]:
+    """The phase of a tone in y², and of one in |y|², which peaks at the symbols' centres."""
+    mean, squared, envelope = 0.0, 0j, 0j
+    for value in y:
+        mean += (value * value.conjugate()).real / len(y)
+    for n in range(len(y)):
+        squared += y[n] * y[n] * cmath.exp(-1j * math.tau * carrier_cycles * times[n])
+        envelope += ((y[n] * y[n].conjugate()).real - mean) * cmath.exp(-1j * math.tau * symbol_cycles * times[n])
+    return cmath.phase(squared), cmath.phase(envelope)
 
 
 class CarrierFinder:
@@ -99,9 +122,8 @@ class CarrierFinder:
         # Phase and timing come from the symbols next to the loop, where drift cannot blur them.
         times = np.arange(self._narrow_size) * self.size / self._narrow_size - self._now
         last = min(link.samples(40), ahead)
-        self._local = np.flatnonzero((times >= last - link.samples(48)) & (times < last))
+        self._local = slice(*np.searchsorted(times, [last - link.samples(48), last]).tolist())
         self._local_times = times[self._local]
-        self._baud_tone = np.exp(-1j * math.tau * self._local_times / link.samples_per_symbol)
 
     def look(self, z: Array, near: tuple[float, float] | None = None) -> Line | None:
         """The strongest carrier, if there is one; with `near`, within ±near[1] Hz of near[0]."""
@@ -119,18 +141,13 @@ class CarrierFinder:
         cycles, amplitude, strength = strongest_line(y * y, (low - centre) * per_hz, (high - centre) * per_hz, reach)
         if strength < threshold:
             return None
-        local = y[self._local]
-        squared = (local * local) @ np.exp(-2j * math.tau * cycles / per_hz / link.rate * self._local_times)
-        phase = cmath.phase(squared) / 2 + math.tau * centre * self._now / link.rate
-        envelope = np.abs(local) ** 2  # it peaks at the symbols' centres
-        beat = cmath.phase((envelope - envelope.mean()) @ self._baud_tone)
+        tones = (2 * cycles / per_hz / link.rate, 1 / link.samples_per_symbol)
+        doubled, beat = _phases(y[self._local], self._local_times, *tones)
+        phase = doubled / 2 + math.tau * centre * self._now / link.rate
         return Line(centre + cycles / per_hz, amplitude, phase, -beat / math.tau * link.samples_per_symbol)
 
     def _narrowed(self, z: Array, low: float, high: float) -> tuple[float, Array]:
         """The strongest band's centre, and that band through the matched filter at about 4 samples a symbol."""
         spectrum, bins = np.fft.fft(z), self._baud_bins
         centre = round(band_centre(spectrum, round(0.6 * bins), round(low / self._bin), round(high / self._bin))[0])
-        band = spectrum.take(np.arange(centre - bins, centre + bins + 1), mode="wrap") * self._response
-        shifted = np.zeros(self._narrow_size, np.complex64)
-        shifted[: bins + 1], shifted[-bins:] = band[bins:], band[:bins]
-        return centre * self._bin, np.fft.ifft(shifted)
+        return centre * self._bin, np.fft.ifft(_moved_down(spectrum, centre, self._response, self._narrow_size))

@@ -12,7 +12,7 @@ from dsp.carrier.loop_filter import loop_filter
 from dsp.jit import kernel
 from dsp.limits import choice
 from dsp.loop_design import LoopDesign
-from dsp.oscillator import Oscillator
+from dsp.oscillator import Oscillator, ramp_turns
 from dsp.trig import cos_sin
 
 LANES = 48
@@ -33,7 +33,7 @@ def _run_lanes(
             for k in range(LANES):
                 d = angle - lane[_PSI + k]
                 c1 = r * cos_sin(np.float32(0.5) * d)[0]
-                error = gain * s_curve(curve, d - np.rint(d))
+                error = s_curve(curve, d - np.rint(d), gain)
                 drive, lane[_S + k] = loop_filter(error, lane[_S + k], lane[_ALPHA + k], lane[_BETA + k])
                 psi = lane[_PSI + k] + drive
                 lane[_PSI + k] = psi - np.float32(2) * np.rint(np.float32(0.5) * psi)
@@ -68,7 +68,7 @@ def run_bank(
     rate, count = loops[0][0].rate, len(analytic) // window
     z = vector("analytic", analytic[: count * window], np.complex64, empty=False)
     u, weight = np.empty((2, len(z)), np.float32)
-    ramp = Oscillator(rate, carrier).advance(len(z))
+    ramp = ramp_turns(Oscillator(rate, carrier).advance(len(z)), len(z))
     to_polar(z.view(np.float32), ramp, kind.order, kind.offset, kind.exponent == 2, u, weight)
     radius = np.sqrt(weight) if kind.exponent == 2 else weight
     m, curve = vector("message", message[: len(z)], np.float32), tuple(map(np.float32, kind.curve))

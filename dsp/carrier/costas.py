@@ -24,19 +24,18 @@ from dsp.hilbert import HilbertFilter
 from dsp.jit import kernel
 from dsp.limits import SettingError, below_nyquist, positive
 from dsp.loop_design import DAMPING, LoopDesign
-from dsp.oscillator import Oscillator
-from dsp.trig import angle, cos_sin, ramp_turns
+from dsp.oscillator import Oscillator, Ramp, fill_ramp
+from dsp.trig import angle, cos_sin
 
 _TILE = 512
-Ramp = tuple[np.uint64, np.uint64]
 
 
 @kernel
-def to_polar(z: Array, ramp: Ramp, order: int, offset: float, squared: bool, u: Array, weight: Array) -> None:
+def to_polar(z: Array, ramp: Array, order: int, offset: float, squared: bool, u: Array, weight: Array) -> None:
     """Pass 1. u: the angle of z (interleaved) less the nominal ramp, in lock points. weight: r or r²."""
     for n in range(len(z) // 2):
         re, im = z[2 * n], z[2 * n + 1]
-        u[n] = np.float32(order) * (angle(re, im) - ramp_turns(ramp[0], ramp[1], n)) - np.float32(offset)
+        u[n] = np.float32(order) * (angle(re, im) - ramp[n]) - np.float32(offset)
         power = re * re + im * im
         weight[n] = power if squared else np.sqrt(power)
 
@@ -45,25 +44,36 @@ def to_polar(z: Array, ramp: Ramp, order: int, offset: float, squared: bool, u: 
 def _feedback(
     u: Array, weight: Array, curve: tuple[float, ...], alpha: float, beta: float, s: float, psi: Array
 ) -> float:
-    """Pass 2: the loop. ψ is the VCO's phase in u's units; psi[0] is given."""
-    phase = psi[0]
-    for n in range(len(u)):
-        d = u[n] - phase
-        d -= np.rint(d)
-        drive, s = loop_filter(s_curve(curve, d), s, alpha * weight[n], beta * weight[n])
+    """Pass 2: the loop. ψ is the VCO's phase in u's units; psi[0] is given. u has one spare entry.
+
+    Its speed is the length of the path from one phase error d = u − ψ to the next. So d is carried
+    forward itself, and is wrapped by a branch that is seldom taken.
+    """
+    phase, gain = psi[0], alpha + beta
+    d = u[0] - phase
+    for n in range(len(u) - 1):
+        while abs(d) > 0.5:
+            d -= np.rint(d)
+        turn = np.float64(u[n + 1]) - u[n]
+        coasting = d + (turn - np.rint(turn) - s)
+        correction = s_curve(curve, d, gain * weight[n])  # (α + β)·q
+        drive, s = loop_filter(correction, s, alpha / gain, beta / gain)
+        d = coasting - correction
         phase += drive
         psi[n + 1] = phase
     return s
 
 
 @kernel
-def _rotate(z: Array, ramp: Ramp, turns: Array, scale: float, c1: Array, c2: Array) -> None:
-    """Pass 3. c1 + j·c2 = z·exp(−jφ), where φ is the ramp plus scale·turns."""
+def _rotate(z: Array, ramp: Array, psi: Array, scale: float, c1: Array, c2: Array) -> None:
+    """Pass 3. c1 + j·c2 = z·exp(−jφ). φ in turns, ramp + scale·ψ, is left in `ramp`."""
     for n in range(len(c1)):
-        phase = scale * turns[n]
-        cos, sin = cos_sin(np.float32(phase - np.rint(phase)) + ramp_turns(ramp[0], ramp[1], n))
-        c1[n] = z[2 * n] * cos + z[2 * n + 1] * sin
-        c2[n] = z[2 * n + 1] * cos - z[2 * n] * sin
+        turns = scale * psi[n]
+        ramp[n] += np.float32(turns - np.rint(turns))
+    for n in range(len(c1)):
+        cos, sin = cos_sin(ramp[n])
+        re, im = z[2 * n], z[2 * n + 1]
+        c1[n], c2[n] = re * cos + im * sin, im * cos - re * sin
 
 
 @kernel
@@ -75,19 +85,22 @@ def _costas(
     rate: float,
     state: Array,
     outputs: tuple[Array, Array, Array, Array],
+    at: int,
 ) -> None:
     order, offset, squared, curve = detector
-    u, weight, psi = np.empty(_TILE, np.float32), np.empty(_TILE, np.float32), np.empty(_TILE + 1)
+    u, weight, psi = np.zeros(_TILE + 1, np.float32), np.empty(_TILE, np.float32), np.empty(_TILE + 1)
+    turns = np.empty(_TILE, np.float32)
     whole_turns, fraction, s = state
-    for start in range(0, len(z) // 2, _TILE):
-        tile, end = z[2 * start : 2 * (start + _TILE)], start + _TILE
+    for start in range(0, len(z), _TILE):
+        tile = z[start : start + _TILE].view(np.float32)
         count = len(tile) // 2
-        here = (ramp[0] + ramp[1] * np.uint64(start), ramp[1])
-        to_polar(tile, here, order, offset, squared, u, weight)
+        part = slice(at + start, at + start + count)
+        fill_ramp(ramp, start, turns[:count])
+        to_polar(tile, turns, order, offset, squared, u, weight)
         psi[0] = fraction * order
-        s = _feedback(u[:count], weight, curve, gains[0], gains[1], s, psi)
-        _rotate(tile, here, psi, 1 / order, outputs[0][start:end], outputs[1][start:end])
-        phase, drive = outputs[2][start:end], outputs[3][start:end]
+        s = _feedback(u[: count + 1], weight, curve, gains[0], gains[1], s, psi)
+        _rotate(tile, turns, psi, 1 / order, outputs[0][part], outputs[1][part])
+        phase, drive = outputs[2][part], outputs[3][part]
         for n in range(count):
             phase[n] = math.tau * whole_turns + psi[n] * (math.tau / order)
             drive[n] = (psi[n + 1] - psi[n]) * (rate / order)
@@ -95,6 +108,17 @@ def _costas(
         whole_turns += np.rint(fraction)
         fraction -= np.rint(fraction)
     state[0], state[1], state[2] = whole_turns, fraction, s
+
+
+@kernel
+def _derotate(z: Array, ramp: Ramp, phase: Array) -> Array:
+    turns, c1, c2 = np.empty(len(z), np.float32), np.empty(len(z), np.float32), np.empty(len(z), np.float32)
+    fill_ramp(ramp, 0, turns)
+    _rotate(z.view(np.float32), turns, phase, 1 / math.tau, c1, c2)
+    out = np.empty_like(z)
+    for n in range(len(z)):
+        out[n] = complex(c1[n], c2[n])
+    return out
 
 
 @dataclass
@@ -114,16 +138,13 @@ class Trace:
     @classmethod
     def empty(cls, count: int) -> "Trace":
         """Buffers to pass as `out`."""
-        single = np.float32
-        return cls(np.empty(count, single), np.empty(count, single), np.empty(count), np.empty(count, single))
+        block = np.empty((5, count), np.float32)  # one large allocation costs far fewer page faults than four
+        return cls(block[2], block[3], block[:2].reshape(-1).view(np.float64), block[4])
 
     @property
     def error(self) -> Array:
         """The detector's output."""
         return self._detector.error(self.i, self.q)
-
-    def _part(self, start: int, stop: int) -> "Trace":
-        return Trace(self.i[start:stop], self.q[start:stop], self.phase[start:stop], self.drive[start:stop])
 
     def _check(self, count: int) -> "Trace":
         for values, dtype in zip((self.i, self.q, self.phase, self.drive), "ffdf", strict=True):
@@ -167,39 +188,39 @@ class CostasLoop:
         """Where the VCO rests, in Hz: the nominal carrier plus s."""
         return self._carrier + float(self._state[2]) * self._rate / self.detector.order
 
-    def steer(self, frequency: float, phase: float | None = None) -> float:
-        """Put the VCO on a frequency and, modulo a lock point, on a phase. Returns the jump in radians."""
+    @property
+    def phase(self) -> float:
+        """What `Trace.phase` will be at the next sample."""
+        return math.tau * float(self._state[0] + self._state[1])
+
+    def steer(self, frequency: float, phase: float | None = None) -> None:
+        """Put the VCO on a frequency and, modulo a lock point, on a phase."""
         order = self.detector.order
         self._state[2] = (frequency - self._carrier) * order / self._rate
-        if phase is None:
-            return 0.0
-        jump = math.remainder((phase - self._nominal.phase) / math.tau - self._state[1], 1 / order)
-        self._state[1] += jump
-        return math.tau * jump
+        if phase is not None:
+            self._state[1] += math.remainder((phase - self._nominal.phase) / math.tau - self._state[1], 1 / order)
 
     def process(self, analytic: ArrayLike, out: Trace | None = None) -> Trace:
         z = vector("analytic", analytic, np.complex64)
         out = Trace.empty(len(z)) if out is None else out._check(len(z))
-        out._detector = self.detector
-        self._ramp = self._nominal.advance(len(z))
-        outputs = (out.i, out.q, out.phase, out.drive)
-        _costas(z.view(np.float32), self._ramp, self._shape, self._gains, self._rate, self._state, outputs)
+        self.run(z, out, 0)
         return out
 
+    def run(self, z: Array, out: Trace, at: int) -> None:
+        """Fills `out` from index `at` on."""
+        out._detector = self.detector
+        self._ramp = self._nominal.advance(len(z))
+        _costas(z, self._ramp, self._shape, self._gains, self._rate, self._state, (out.i, out.q, out.phase, out.drive), at)
 
-def derotate(z: Array, loop: CostasLoop, trace: Trace) -> Array:
-    """Another signal, turned as `loop` has just turned the one that gave `trace`."""
-    c1, c2 = np.empty((2, len(z)), np.float32)
-    _rotate(z.view(np.float32), loop._ramp, trace.phase, 1 / math.tau, c1, c2)
-    out = np.empty_like(z)
-    out.real, out.imag = c1, c2
-    return out
+    def derotate(self, z: Array, phase: Array) -> Array:
+        """Another signal, turned as the one just run was, whose `Trace.phase` this is."""
+        return _derotate(z, self._ramp, phase)
 
 
 class CostasDemodulator:
     """The textbook receiver: real audio through the 33-tap Hilbert filter and the bare loop."""
 
-    _PIECE = 32_768  # the analytic signal of one piece stays in the cache
+    _PIECE = 16_384  # the analytic signal of one piece stays in the cache
 
     def __init__(
         self,
@@ -224,6 +245,5 @@ class CostasDemodulator:
         out = Trace.empty(len(x)) if out is None else out._check(len(x))
         out._detector = self._loop.detector
         for start in range(0, len(x), self._PIECE):
-            stop = start + self._PIECE
-            self._loop.process(self._hilbert.process(x[start:stop]), out._part(start, stop))
+            self._loop.run(self._hilbert.run(x[start : start + self._PIECE]), out, start)
         return out

@@ -60,10 +60,12 @@ class Detector:
 
     @cached_property
     def curve(self) -> tuple[float, ...]:
-        """c0..c4 of d·(c0 + c1·d² + ... + c4·d⁸) ≈ scale·sin(arc·d), within 1e-5."""
+        """(k, a, b, c) of k·d·(x + b)·(x² + c) with x = d² + a, which is scale·sin(arc·d) within 3e-4."""
         d = 0.5 * np.cos(np.linspace(0, np.pi / 2, 64))
-        fit = np.linalg.lstsq(d[:, None] ** np.arange(1, 10, 2), self.scale * np.sin(self.arc * d))
-        return tuple(map(float, fit[0]))
+        cubic = np.polyfit(d**2, self.scale * np.sin(self.arc * d) / d, 3)  # in d²
+        real, *pair = sorted(np.roots(cubic), key=lambda root: abs(root.imag))
+        a = -sum(pair).real / 2
+        return float(cubic[0]), float(a), float(-real.real - a), float((pair[0] * pair[1]).real - a * a)
 
 
 PLAIN = Detector(PLL, 1, 0.0, math.tau, 1.0, 1, 1.0)  # c2
@@ -79,8 +81,8 @@ def detector_named(name: str) -> Detector:
 
 
 @shared
-def s_curve(c: tuple[float, ...], d: float) -> float:
-    """`Detector.curve` at d, grouped so that the multiplications run side by side."""
-    d2 = d * d
-    d4 = d2 * d2
-    return d * (c[0] + c[1] * d2) + (d * d4) * ((c[2] + c[3] * d2) + c[4] * d4)
+def s_curve(curve: tuple[float, ...], d: float, gain: float) -> float:
+    """gain times `Detector.curve` at d. In this form it is three multiplications deep."""
+    k, a, b, c = curve
+    x = d * d + a
+    return (gain * k * d * x + gain * k * b * d) * (x * x + c)

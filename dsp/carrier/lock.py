@@ -55,7 +55,7 @@ class LockDetector:
             line = self._search(hop, self._look(hop, look, loyal=self.heard and steering), steering)
         else:
             line = None
-        self.hop = _LOCKED_HOP if self.locked else _SEARCH_HOP
+        self.hop = _LOCKED_HOP if self.locked else _SEARCH_HOP if self.heard else self._mode.window // 4
         return line if steering else None
 
     def _agrees(self, line: Line | None, hop: Hop) -> bool:

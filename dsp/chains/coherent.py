@@ -15,7 +15,7 @@ import numpy as np
 from dsp.agc import Agc
 from dsp.arrays import Array
 from dsp.carrier.acquisition import CarrierFinder, Line
-from dsp.carrier.costas import CostasLoop, derotate
+from dsp.carrier.costas import CostasLoop, Trace
 from dsp.carrier.lock import Hop, LockDetector
 from dsp.chains.base import Chain, join
 from dsp.chains.reception import Reception, Symbols
@@ -26,15 +26,15 @@ from dsp.settings import Link, LoopSettings
 from dsp.timing.recovery import Strobes, TimingRecovery
 
 _OUTPUT_LEVEL = 0.5
+_NO_STROBES = Strobes(np.zeros(0, complex), np.zeros(0, complex), np.zeros(0))
 
 
 @kernel
-def _powers(y: Array) -> tuple[float, float]:
-    i = q = 0.0
-    for value in y:
-        i += value.real * value.real
-        q += value.imag * value.imag
-    return i, q
+def _add_powers(i: Array, q: Array, sums: Array) -> None:
+    for n in range(len(i)):
+        sums[0] += i[n] * i[n]
+        sums[1] += q[n] * q[n]
+    sums[2] += len(i)
 
 
 class CoherentChain(Chain):
@@ -47,6 +47,7 @@ class CoherentChain(Chain):
         self.delay = self._lookahead + self._band.delay
         self._finder = CarrierFinder(link, taps, self.delay)
         self._history = Delay(self._finder.size)
+        self._window = self._history.past
         self._steering_agc = Agc(rate, 16 * symbol)
         if mode.has_symbols:
             self._output_agc = Agc(rate, 64 * symbol, _OUTPUT_LEVEL)
@@ -58,7 +59,7 @@ class CoherentChain(Chain):
         self._tracker = SymbolTracker(link, settings, packets_only=True) if mode.data == "pattern" else None
         self.symbol_delay = self.delay + self._matched.delay
         self.tail = self.symbol_delay + link.samples(0.25) + 3
-        self._sums, self._phase = [0.0, 0.0, 0.0], 0.0  # ΣI², ΣQ², and how many
+        self._sums = np.zeros(3)  # ΣI², ΣQ², and how many
         self._hop_phase, self._last_symbol = 0.0, 0.0
         self._lock = LockDetector(link)
         self.configure(settings)
@@ -77,46 +78,50 @@ class CoherentChain(Chain):
         self._timing.restart()
 
     def process(self, z: Array) -> Reception:
-        start = self.count
-        audio, output, matched, i, q, phase, drive, *rest = join([self._run(p) for p in self._pieces(z)])
-        values, middles, times, locked, heard = rest
-        equalized = self._tracker.process(Strobes(values, middles, times), self.ending)[0] if self._tracker else None
-        symbols, error = Symbols(values, times, locked, heard), self._loop.detector.error(i, q)
-        return Reception(start, audio, output, matched, error, phase, drive, symbols, equalized, self.meters.status)
+        start, size, lock = self.count, self._finder.size, self._lock
+        joined, trace = self._history.extend(z), Trace.empty(len(z))
+        late = joined[size - self.delay - self._band.delay :]  # the band filter's input
+        pieces, states, counts = [], [], []
+        for piece in self._pieces(z):
+            at = self.count - start
+            self._window = joined[at + len(piece) : at + len(piece) + size]
+            pieces.append(self._run(late[at : at + len(piece) + 2 * self._band.delay], trace, at))
+            states.append((lock.locked, lock.heard))
+            counts.append(len(pieces[-1][-1]))
+        baseband, matched, values, middles, times = join(pieces)
+        flags = np.array(states).repeat(counts, axis=0)
+        symbols = Symbols(values, times, flags[:, 0], flags[:, 1])
+        equalized = self._tracker.follow_packets(Strobes(values, middles, times), self.ending) if self._tracker else None
+        audio = joined[size - self.delay : size - self.delay + len(z)].real
+        output = baseband if self.settings.bare else self._output_agc.run(baseband)
+        loop = (trace.error, trace.phase, trace.drive)
+        return Reception(start, audio, output, matched, *loop, symbols, equalized, self.meters.status)
 
-    def _run(self, z: Array) -> tuple[Array, ...]:
-        settings, joined = self.settings, self._history.extend(z)
-        first = len(joined) - len(z) - self._lookahead
-        narrow, wide = self._band.process(joined[first : first + len(z)])
-        steering = narrow if settings.band_filter else wide
-        trace = self._loop.process(self._steering_agc.process(steering) if settings.agc else steering)
-        baseband = derotate(wide, self._loop, trace)
-        output = baseband if settings.bare else self._output_agc.process(baseband)
+    def _run(self, z: Array, trace: Trace, at: int) -> tuple[Array, ...]:
+        """`z` has the band filter's margin at each end."""
+        wide = z[self._band.delay : len(z) - self._band.delay]
+        steering, part = self._band.apply(z) if self.settings.band_filter else wide, slice(at, at + len(wide))
+        self._loop.run(self._steering_agc.run(steering) if self.settings.agc else steering, trace, at)
+        baseband = self._loop.derotate(wide, trace.phase[part])
         if self.link.mode.has_symbols:
-            matched = self._matched.process(baseband)
-            symbols, middles, times = self._timing.process(matched)
-            judged = np.ascontiguousarray(symbols)
-            self._last_symbol = times[-1] if len(times) else self._last_symbol
+            matched = self._matched.run(baseband)
+            strobes = self._timing.run(matched)
+            self._last_symbol = float(strobes.times[-1]) if len(strobes.times) else self._last_symbol
+            _add_powers(strobes.symbols.real, strobes.symbols.imag, self._sums)
         else:
-            matched, judged, symbols = output, trace.i + 1j * trace.q.astype(float), np.zeros(0, complex)
-            middles, times = symbols, symbols.real
-        i_power, q_power = _powers(judged)
-        self._sums = [self._sums[0] + i_power, self._sums[1] + q_power, self._sums[2] + len(judged)]
-        if len(z):
-            self._phase = float(trace.phase[-1] + math.tau * trace.drive[-1].item() / self.link.rate)
-        locked, heard = np.full(len(times), self._lock.locked), np.full(len(times), self._lock.heard)
-        signals = (wide.real, output, matched, trace.i, trace.q, trace.phase, trace.drive)
-        return (*signals, symbols, middles, times, locked, heard)
+            matched, strobes = baseband, _NO_STROBES
+            _add_powers(trace.i[part], trace.q[part], self._sums)
+        return baseband, matched, *strobes
 
     def _look(self, near: tuple[float, float] | None) -> Line | None:
         if near and self.near and abs(near[0] - self.near[0]) > self.near[1] + self.link.baud / 4:
             return None  # the loop's own signal is not the one asked for
-        return self._finder.look(self._history.past, near or self.near)
+        return self._finder.look(self._window, near or self.near)
 
     def _decide(self, samples: int, power: float) -> int:
         link, lock, loop = self.link, self._lock, self._loop
-        (i_power, q_power, count), self._sums = self._sums, [0.0, 0.0, 0.0]
-        frequency = link.carrier + (self._phase - self._hop_phase) / math.tau * link.rate / samples
+        (i_power, q_power, count), self._sums = self._sums.tolist(), np.zeros(3)
+        frequency = link.carrier + (loop.phase - self._hop_phase) / math.tau * link.rate / samples
         # Before lock one short hop's phase is noisy; the integrator is the steadier witness.
         witness = frequency if lock.locked or self.settings.bare else loop.frequency
         line = lock.judge(Hop(i_power, q_power, power, witness), self._look, self.settings.acquire)
@@ -128,7 +133,7 @@ class CoherentChain(Chain):
         else:
             self.meters.clock.interrupt()
         if line:
-            self._phase += loop.steer(line.frequency, line.phase)
+            loop.steer(line.frequency, line.phase)
             self._timing.restart(self.count + self._matched.delay + line.symbol_time, age=200)
         elif not (lock.heard or lock.locked):
             self._timing.restart()
@@ -139,7 +144,8 @@ class CoherentChain(Chain):
                 loop.steer(link.carrier)
             if abs(loop.frequency - self._band.centre) > 0.02 * link.baud:
                 self._band.tune(loop.frequency)
-        loop.retune(self._designs[lock.locked])
-        self._hop_phase = self._phase
+        if loop.design is not self._designs[lock.locked]:
+            loop.retune(self._designs[lock.locked])
+        self._hop_phase = loop.phase
         self.meters.update(self.count, samples, power, lock.locked, lock.heard)
         return link.samples(lock.hop)

@@ -90,7 +90,7 @@ class EqualizedChain(Chain):
         self._history.extend(z)
         baseband, signals = self._mix_down(z)
         audio, phase, drive, error = (line.process(x) for line, x in zip(self._late, signals, strict=True))
-        strobes = self._timing.process(self._matched.process(baseband))
+        strobes = self._timing.run(self._matched.run(baseband))
         equalized, new_rows, new_times, locked = self._tracker.process(strobes, self.ending)
         self._hop_rows.append(new_rows)
         rows, times = np.concatenate((self._rows, new_rows)), np.concatenate((self._times, new_times))

@@ -13,7 +13,8 @@ from dsp.carrier.acquisition import strongest_line
 from dsp.chains.reception import Equalized
 from dsp.equalizers.following import AFTER, BEFORE, FUTURE, MISS, PAST, Follower
 from dsp.framing import packets
-from dsp.framing.sync import correlation, steps
+from dsp.framing.sync import correlation, step_peaks, steps
+from dsp.jit import kernel
 from dsp.loop_design import DAMPING, gains
 from dsp.settings import Link, LoopSettings
 from dsp.sources import pattern_labels
@@ -28,6 +29,20 @@ _MATCH = 0.5  # normalized correlation; chance has a deviation of 0.09
 _REHEARSAL_STEPS = (0.6, 0.6, 0.5, 0.3, 0.2)
 _STEP = 0.15
 _NOTHING = np.zeros(0, complex)
+_ASLEEP = Equalized(_NOTHING, _NOTHING, [], _NOTHING, False)
+
+
+@kernel
+def _shifted(x: Array, times: Array, drop: int, symbols: Array, middles: Array, new_times: Array) -> tuple[Array, Array]:
+    """Both without their first `drop` symbols, and with the new ones at the end."""
+    kept = len(times) - drop
+    next_x, next_times = np.empty(2 * (kept + len(symbols)), np.complex128), np.empty(kept + len(symbols))
+    for n in range(len(next_times)):
+        if n < kept:
+            next_x[2 * n], next_x[2 * n + 1], next_times[n] = x[2 * (drop + n)], x[2 * (drop + n) + 1], times[drop + n]
+        else:
+            next_x[2 * n], next_x[2 * n + 1], next_times[n] = middles[n - kept], symbols[n - kept], new_times[n - kept]
+    return next_x, next_times
 
 
 class SymbolTracker:
@@ -77,13 +92,30 @@ class SymbolTracker:
 
     def process(self, strobes: Strobes, ending: bool = False) -> tuple[Equalized, Array, Array, Array]:
         """Also returns the follower's rows, their times, and whether each was in lock."""
-        self._x = np.concatenate((self._x, np.stack((strobes.middles, strobes.symbols), axis=1).ravel()))
-        self._times = np.concatenate((self._times, strobes.times))
+        return self._work(*self._take(strobes, ending), ending)
+
+    def follow_packets(self, strobes: Strobes, ending: bool) -> Equalized:
+        """`process` for `packets_only`. Asleep, it puts out nothing."""
+        ready, marks = self._take(strobes, ending)
+        if self.locked or marks:
+            return self._work(ready, marks, ending)[0]
+        self._next = ready
+        return _ASLEEP
+
+    def _take(self, strobes: Strobes, ending: bool) -> tuple[int, list[int]]:
+        """Returns the symbol up to which output is due, and where preambles begin before it."""
+        drop = self._next - _BLIND - self._first
+        self._x, self._times = _shifted(self._x, self._times, drop, *strobes)
+        self._first += drop
         begin, ready = self._next, max(self._first + len(self._times) - AHEAD, self._next)
         if ending and self._packets_only:  # nothing follows: pad here, where it disturbs no other stage
             self._x, ready = np.pad(self._x, (0, 2 * AHEAD)), ready + AHEAD
             self._times = np.pad(self._times, (0, AHEAD), "edge")
-        marks = self._find_preambles(begin, ready)
+        around = self._symbols(begin - 1, ready - begin + _KNOWN + 1)
+        return ready, [begin + n for n in step_peaks(around, self._preamble_steps, _MATCH).tolist()]
+
+    def _work(self, ready: int, marks: list[int], ending: bool) -> tuple[Equalized, Array, Array, Array]:
+        begin = self._next
         rows, locked, starts = [np.empty((0, 7), complex)], [np.zeros(0, bool)], []
         while self._next < ready:
             if marks and marks[0] == self._next:
@@ -100,8 +132,6 @@ class SymbolTracker:
             rows.append(self._advance(stop - self._next, asleep))
             locked.append(np.full(len(rows[-1]), self.locked))
         result, times = np.concatenate(rows), self._times[begin - self._first : ready - self._first]
-        drop = self._next - _BLIND - self._first
-        self._x, self._times, self._first = self._x[2 * drop :], self._times[drop:], self._first + drop
         taps = self._follower.taps / self._follower.unit
         equalized = Equalized(result[:, BEFORE], result[:, AFTER], starts, taps, self.locked)
         return equalized, result, times, np.concatenate(locked)
@@ -122,11 +152,6 @@ class SymbolTracker:
             self._misses += power(rows[:, MISS]) * count
         self._known, self._next = self._known[count:], self._next + count
         return rows
-
-    def _find_preambles(self, begin: int, end: int) -> list[int]:
-        match = np.abs(correlation(steps(self._symbols(begin - 1, end - begin + _KNOWN + 1)), self._preamble_steps))
-        peaks = np.flatnonzero(match[1:-1] > _MATCH)
-        return [begin + int(n) for n in peaks if match[n] <= match[n + 1] > match[n + 2]]
 
     def _meet(self, known: Array, is_preamble: bool) -> None:
         """Known symbols come next. Train afresh on them, and keep that if it is clearly better."""

@@ -38,6 +38,22 @@ def steps(x: Array) -> Array:
     return np.asarray(x[1:] * x[:-1].conj())
 
 
+@summing_kernel
+def step_peaks(x: Array, word_steps: Array, threshold: float) -> Array:
+    """Where the `correlation` of x's `steps` peaks above `threshold`, counted from x[1]."""
+    turns = np.empty(max(len(x) - 1, 0), np.complex128)
+    for n in range(len(turns)):
+        turns[n] = x[n + 1] * x[n].conjugate()
+    match = np.empty(max(len(turns) - len(word_steps) + 1, 0), np.complex128)
+    _correlate(turns, word_steps, match)
+    peaks, count = np.empty(len(match), np.int64), 0
+    for n in range(len(match) - 2):
+        size = abs(match[n + 1])
+        if size > threshold and abs(match[n]) <= size > abs(match[n + 2]):
+            peaks[count], count = n, count + 1
+    return peaks[:count]
+
+
 class SyncHit(NamedTuple):
     position: int
     """The word's first symbol, counted from the start of the stream."""

@@ -48,9 +48,10 @@ def _power(x: complex) -> float:
 
 @kernel
 def _track(
-    x: Array, period: float, gardner: bool, tuning: tuple[float, float, float, float], state: Array, out: Array
-) -> int:
-    """Writes (the sample half a symbol before, the symbol, its position) to each row of out."""
+    x: Array, origin: int, period: float, gardner: bool, tuning: tuple[float, float, float, float], state: Array
+) -> tuple[Array, Array, Array]:
+    most = int(len(x) / (0.75 * period)) + 1
+    symbols, middles, times = np.empty(most, np.complex128), np.empty(most, np.complex128), np.empty(most)
     position, s, power, age, previous = state[0], state[1], state[2], state[3], complex(state[4], state[5])
     narrowest, slope, alpha_per_bandwidth, beta_per_bandwidth = tuning
     widest = min(_WIDEST, 0.02 * slope * slope)  # a shallow S-curve drowns in the data's own noise
@@ -71,12 +72,12 @@ def _track(
         beta = beta_per_bandwidth * bandwidth**2 if age > max(2 / widest, state[6]) else 0.0
         drive, s = loop_filter(early, s, alpha_per_bandwidth * bandwidth, beta)
         s = min(max(s, -_FASTEST_CLOCK), _FASTEST_CLOCK)
-        out[count, 0], out[count, 1], out[count, 2] = middle, symbol, position
+        symbols[count], middles[count], times[count] = symbol, middle, origin + position
         position += period * (1 + min(max(drive, -0.25), 0.25))
         previous, age, count = symbol, age + 1, count + 1
     state[0], state[1], state[2], state[3] = position, s, power, age
     state[4], state[5] = previous.real, previous.imag
-    return count
+    return symbols[:count], middles[:count], times[:count]
 
 
 class Strobes(NamedTuple):
@@ -145,11 +146,11 @@ class TimingRecovery:
                 self._state[0] += self._period
 
     def process(self, baseband: ArrayLike) -> Strobes:
-        new = vector("baseband", baseband, np.complex64)
+        return self.run(vector("baseband", baseband, np.complex64))
+
+    def run(self, new: Array) -> Strobes:
         x = np.concatenate((self._past, new))
-        out = np.empty((int(len(x) / (0.75 * self._period)) + 1, 3), complex)
-        out = out[: _track(x, self._period, self._gardner, self._tuning, self._state, out)]
-        strobes = Strobes(out[:, 1], out[:, 0], out[:, 2].real + self._origin)
+        strobes = Strobes(*_track(x, self._origin, self._period, self._gardner, self._tuning, self._state))
         self._past = x[len(new) :]
         self._origin += len(new)
         self._state[0] -= len(new)

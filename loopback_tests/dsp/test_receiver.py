@@ -128,7 +128,7 @@ def test_counts_and_phase_are_exact_a_day_on():
     chain.count, chain._hop_start, chain._hop_end = chain.count + day, chain._hop_start + day, chain._hop_end + day
     chain._loop._nominal.advance(day)
     chain._loop._state[0] += turns
-    chain._phase, chain._hop_phase = chain._phase + 2 * np.pi * turns, chain._hop_phase + 2 * np.pi * turns
+    chain._hop_phase += 2 * np.pi * turns
     chain._timing._origin += day
     aged.note_gap()
     expected, got = fresh.process(x[80_000:]), aged.process(x[80_000:])

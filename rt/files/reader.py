@@ -32,7 +32,7 @@ def raw_layout(name: str, rate: int, channels: int) -> wav.Layout:
 
 class _Stream(soundfile.SoundFile):  # type: ignore[misc]
     def seekable(self) -> bool:
-        """Otherwise soundfile seeks after every read, and each seek leaves a glitch in an MP3."""
+        """Otherwise soundfile seeks after every read, and after a seek the MP3 decoder prints errors."""
         return False
 
 
