@@ -16,7 +16,10 @@ if sys.version_info < (3, 11):  # noqa: UP036
     sys.exit("costaslab needs Python 3.11 or later: run this file with a newer Python.")
 if not stamp.exists() or stamp.read_bytes() != wanted:
     print("Installing into .venv (once; a minute or two)...", file=sys.stderr)
-    for step in ([sys.executable, "-m", "venv", str(venv)], [python, "-m", "pip", "install", "-qe", ".[test]"]):
+    for step in (
+        [sys.executable, "-m", "venv", str(venv)],
+        [python, "-m", "pip", "install", "-qe", ".[test]"],
+    ):
         if subprocess.call(step, cwd=root, stdout=sys.stderr):
             sys.exit("Set-up failed: see above. It needs the network and, on Debian, python3-venv.")
     stamp.write_bytes(wanted)

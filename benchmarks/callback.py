@@ -1,5 +1,6 @@
 """The audio callback's time, and the delay that it adds."""
 
+import threading
 import time
 
 import numpy as np
@@ -33,10 +34,12 @@ class Card(Device):
         pass
 
 
-def play(link, audio, rate):
-    """The output, and each call's seconds. The worker thread runs between the calls."""
+def play(link, audio, rate, rest=0.0):
+    """The output, and each call's seconds. Between calls the worker thread does its part, and the core rests."""
     card = Card(rate)
     listening = Listening(link, LoopSettings(), card, monitor=card)
+    worked = threading.Semaphore(0)
+    listening.watchers.append(lambda *_: worked.release())
     listening.start()
     favour_the_callback()
     blocks = audio[: len(audio) // BLOCK * BLOCK].astype(np.float32).reshape(-1, BLOCK, 1)
@@ -45,7 +48,9 @@ def play(link, audio, rate):
         began = time.perf_counter()
         card.callback(heard, played, BLOCK, None, Flags())
         seconds.append(time.perf_counter() - began)
-        time.sleep(0.003)  # for the worker, as between a real card's blocks
+        worked.acquire()
+        if rest:
+            time.sleep(rest)
     listening.close()
     if listening.status.lock_time is None:
         raise SystemExit("the receiver did not lock")
@@ -56,11 +61,17 @@ def run():
     random = np.random.default_rng(0)
     for mode in ("bpsk", "am"):
         # The signal comes and goes, so that searching and locking are timed too.
-        x = transmit(mode, rate=16000, seconds=160, carrier=2300) * (np.arange(160 * 16000) % 160_000 < 128_000)
-        share = 100 * play(Link.of(mode, 16000), x + random.normal(0, 0.05, len(x)), 16000)[1] / (BLOCK / 16000)
-        median, high = np.percentile(share, [50, 99.9])
-        figure = f"median {median:.1f}%, 99.9% of {len(share)} calls under {high:.1f}% of the block's time"
-        report(f"{mode}, {BLOCK} samples at 16 kHz", figure, "5%", high < 5)
+        x = transmit(mode, rate=16000, seconds=160, carrier=2300) * (
+            np.arange(160 * 16000) % 160_000 < 128_000
+        )
+        x += random.normal(0, 0.05, len(x))
+        for name, rest in (("back to back", 0), ("with the core idle between calls", 0.004)):
+            share = 100 * play(Link.of(mode, 16000), x, 16000, rest)[1] / (BLOCK / 16000)
+            median, high = np.percentile(share, [50, 99.9])
+            figure = (
+                f"median {median:.1f}%, 99.9% of {len(share)} calls under {high:.1f}% of the block's time"
+            )
+            report(f"{mode}, {BLOCK} samples at 16 kHz, {name}", figure, "5%", high < 5)
     for mode in ("bpsk", "am"):
         for chain, card in ((8000, 8000), (16000, 16000), (8000, 48000), (8000, 44100)):
             time_s = np.arange(3 * card) / card
@@ -68,4 +79,9 @@ def run():
             output = play(Link.of(mode, chain), 0.5 * message * np.cos(2 * np.pi * 2000 * time_s), card)[0]
             match = np.correlate(output[card : 2 * card + card // 4], message[card : 2 * card], "valid")
             delay, limit = 1000 * np.abs(match).argmax() / card, 20 if chain == card else 140
-            report(f"delay, {mode} at {chain} on a card at {card}", f"{delay:.1f} ms", f"{limit} ms", delay <= limit)
+            report(
+                f"delay, {mode} at {chain} on a card at {card}",
+                f"{delay:.1f} ms",
+                f"{limit} ms",
+                delay <= limit,
+            )

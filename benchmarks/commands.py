@@ -21,7 +21,9 @@ def under(name, seconds, limit):
 
 def first_sample():
     began = time.perf_counter()
-    with subprocess.Popen([*COSTAS, "demo", "--no-gui", "--out", "-"], stdout=subprocess.PIPE, stderr=subprocess.DEVNULL) as demo:
+    with subprocess.Popen(
+        [*COSTAS, "demo", "--no-gui", "--out", "-"], stdout=subprocess.PIPE, stderr=subprocess.DEVNULL
+    ) as demo:
         demo.stdout.read(100)  # past the header
         spent = time.perf_counter() - began
         demo.kill()
@@ -41,7 +43,11 @@ def long_recordings(path):
             raise SystemExit(f"{name} did not decode: {result}")
         speed = result["seconds"] / seconds
         figure = f"{seconds:.1f} s, {speed:.0f} times real time, {megabytes:.0f} MB"
-        report(f"rx on {name} at 48 kHz", figure, *(("300 times, 400 MB", speed > 300 and megabytes < 400) * (minutes == 60)))
+        report(
+            f"rx on {name} at 48 kHz",
+            figure,
+            *(("300 times, 400 MB", speed > 300 and megabytes < 400) * (minutes == 60)),
+        )
     growth = results["an hour"][1] - results["6 minutes"][1]
     report("memory, an hour less 6 minutes", f"{growth:+.0f} MB", "flat", growth < 10)
 
@@ -51,10 +57,22 @@ def run():
     under("start to the first sample", [first_sample() for _ in range(7)], 2)
     sweep = ["pullin", "--step", 10, *(word for k in range(1, 11) for word in ("--bandwidth", 100 * k))]
     in_process("pullin")
-    under("pull-in map, 381 carriers × 10 bandwidths × 4 phases", [timed(lambda: in_process(*sweep))[0] for _ in range(3)], 2)
+    under(
+        "pull-in map, 381 carriers × 10 bandwidths × 4 phases",
+        [timed(lambda: in_process(*sweep))[0] for _ in range(3)],
+        2,
+    )
     under("ber, 10 million bits", [command("ber", "--ebn0", 8, "--bits", 10**7)[0] for _ in range(3)], 20)
-    under("least-squares search, to its first answer", [timed(lambda: search_equalizer(CHANNEL))[0] for _ in range(3)], 5)
-    under("the same through every order", [timed(lambda: search_equalizer([0] * 60 + [1]))[0] for _ in range(3)], 5)
+    under(
+        "least-squares search, to its first answer",
+        [timed(lambda: search_equalizer(CHANNEL))[0] for _ in range(3)],
+        5,
+    )
+    under(
+        "the same through every order",
+        [timed(lambda: search_equalizer([0] * 60 + [1]))[0] for _ in range(3)],
+        5,
+    )
     with tempfile.TemporaryDirectory() as folder:
         command("lab", "--report", folder)
         under("lab, all experiments", [command("lab", "--report", folder)[0]], 45)

@@ -21,7 +21,10 @@ missed = []
 
 
 def report(name, figure, target=None, met=True):
-    print(f"  {name}: {figure}" + (f"  [target {target}: {'met' if met else 'MISSED'}]" if target else ""), flush=True)
+    print(
+        f"  {name}: {figure}" + (f"  [target {target}: {'met' if met else 'MISSED'}]" if target else ""),
+        flush=True,
+    )
     if not met:
         missed.append(name)
 
@@ -39,7 +42,9 @@ def timed(work):
 
 def command(*arguments):
     """Runs `costas`. Returns its seconds, its peak memory in MB, and its standard output."""
-    done = subprocess.run([sys.executable, "-c", _WATCHER, *COSTAS, *map(str, arguments)], capture_output=True)
+    done = subprocess.run(
+        [sys.executable, "-c", _WATCHER, *COSTAS, *map(str, arguments)], capture_output=True
+    )
     if done.returncode:
         raise SystemExit(f"costas {' '.join(map(str, arguments))} failed")
     return *map(float, done.stderr.split()), done.stdout

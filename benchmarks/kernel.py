@@ -20,14 +20,19 @@ PEERS = Path(__file__).parent / "peers"
 def check_lock(name, c1, message):
     """Each has its own delay."""
     end = min(len(c1), len(message))
-    match = max(abs(np.corrcoef(c1[end - 50_000 : end], message[end - 50_000 - k : end - k])[0, 1]) for k in range(40))
+    match = max(
+        abs(np.corrcoef(c1[end - 50_000 : end], message[end - 50_000 - k : end - k])[0, 1]) for k in range(40)
+    )
     if end < 0.99 * len(message) or not match > 0.9:
         raise SystemExit(f"{name} did not lock: its output's correlation with the message is {match:.2f}")
 
 
 def installed_peers(folder):
     candidates = {
-        "GNU Radio": (["/usr/bin/python3", "-c", "import gnuradio.digital"], ["/usr/bin/python3", PEERS / "gnu_radio.py"]),
+        "GNU Radio": (
+            ["/usr/bin/python3", "-c", "import gnuradio.digital"],
+            ["/usr/bin/python3", PEERS / "gnu_radio.py"],
+        ),
         "liquid-dsp": (
             ["cc", "-O3", "-march=native", PEERS / "liquid.c", "-o", folder / "liquid", "-lliquid", "-lm"],
             [folder / "liquid"],
@@ -44,9 +49,14 @@ def installed_peers(folder):
 def run():
     random = np.random.default_rng(0)
     message = np.repeat(2 * random.integers(0, 2, COUNT // 16) - 1, 16).astype(np.float32)
-    x = (message * np.cos(2 * np.pi * 2020 / 8000 * np.arange(COUNT) + 1) + random.normal(0, 0.05, COUNT)).astype("f")
+    x = (
+        message * np.cos(2 * np.pi * 2020 / 8000 * np.arange(COUNT) + 1) + random.normal(0, 0.05, COUNT)
+    ).astype("f")
     out = CostasDemodulator().process(x, Trace.empty(COUNT))
-    loops, z = [(LoopDesign(8000, 100 + 10 * k), 0.0) for k in range(LANES)], HilbertFilter().process(x[:1_000_000])
+    loops, z = (
+        [(LoopDesign(8000, 100 + 10 * k), 0.0) for k in range(LANES)],
+        HilbertFilter().process(x[:1_000_000]),
+    )
     late = np.pad(message, (16, 0))
 
     def bank(_=None):
@@ -62,13 +72,21 @@ def run():
         peers = dict(installed_peers(folder))
         for _ in range(ROUNDS):  # in turn, so that a busy moment touches all alike
             seconds = {}
-            seconds["one stream, into kept buffers"], trace = timed(lambda: CostasDemodulator().process(x, out))
+            seconds["one stream, into kept buffers"], trace = timed(
+                lambda: CostasDemodulator().process(x, out)
+            )
             check_lock("costaslab", trace.i, message)
             seconds["one stream"] = timed(lambda: CostasDemodulator().process(x))[0]
             seconds["many loops, one core"] = timed(bank)[0] * COUNT / len(z) / LANES
-            seconds["many loops, all cores"] = timed(lambda: list(pool.map(bank, range(cores))))[0] * COUNT / len(z) / LANES / cores
+            seconds["many loops, all cores"] = (
+                timed(lambda: list(pool.map(bank, range(cores))))[0] * COUNT / len(z) / LANES / cores
+            )
             for name, command in peers.items():
-                done = subprocess.check_output([*command, folder / "in", folder / "out"], env={"HOME": scratch}, stderr=subprocess.DEVNULL)
+                done = subprocess.check_output(
+                    [*command, folder / "in", folder / "out"],
+                    env={"HOME": scratch},
+                    stderr=subprocess.DEVNULL,
+                )
                 seconds[name] = float(done.split()[-1])
                 check_lock(name, np.fromfile(folder / "out", np.float32), message)
             for name, spent in seconds.items():
@@ -77,6 +95,12 @@ def run():
         report(name, f"{spread(values, '.0f')} million samples a second")
     if peers:
         faster = max(peers, key=lambda name: statistics.median(rates[name]))
-        for name, target in (("one stream", 4), ("one stream, into kept buffers", 4), ("many loops, one core", 15)):
+        for name, target in (
+            ("one stream", 4),
+            ("one stream, into kept buffers", 4),
+            ("many loops, one core", 15),
+        ):
             ratios = np.divide(rates[name], rates[faster])
-            report(f"{name}, against {faster}", f"{spread(ratios)} times", target, np.median(ratios) >= target)
+            report(
+                f"{name}, against {faster}", f"{spread(ratios)} times", target, np.median(ratios) >= target
+            )

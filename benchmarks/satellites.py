@@ -44,7 +44,9 @@ transmitters:
 def noisy(x, rate, baud, level, seed):
     """`level` is the recording's mean power over baud × the added noise's density, in dB."""
     if level is not None:
-        x = x + np.random.default_rng(seed).normal(0, (x.var() * rate / (2 * baud * 10 ** (level / 10))) ** 0.5, len(x))
+        x = x + np.random.default_rng(seed).normal(
+            0, (x.var() * rate / (2 * baud * 10 ** (level / 10))) ** 0.5, len(x)
+        )
     return 0.1 * x / x.std()
 
 
@@ -53,13 +55,27 @@ def theirs(path, name, baud, home):
     config = "[Groundstation]\ncallsign =\nlatitude = 0\nlongitude = 0\nsubmit_tlm = no\n"
     (home / ".gr_satellites" / "config.ini").write_text(config)
     carrier, scrambled = TOLD[name]
-    (home / "test.yml").write_text(_SATELLITE.format(baud=baud, framing="AX.25 G3RUH" if scrambled else "AX.25"))
-    command = [shutil.which("gr_satellites"), home / "test.yml", "--wavfile", path, "--samp_rate", "48000", "--hexdump"]
+    (home / "test.yml").write_text(
+        _SATELLITE.format(baud=baud, framing="AX.25 G3RUH" if scrambled else "AX.25")
+    )
+    command = [
+        shutil.which("gr_satellites"),
+        home / "test.yml",
+        "--wavfile",
+        path,
+        "--samp_rate",
+        "48000",
+        "--hexdump",
+    ]
     environment = {"HOME": str(home), "PATH": "/usr/bin:/bin"}
-    done = subprocess.run([*command, "--f_offset", str(carrier)], env=environment, capture_output=True, timeout=300)
+    done = subprocess.run(
+        [*command, "--f_offset", str(carrier)], env=environment, capture_output=True, timeout=300
+    )
     done.check_returncode()
     dumps = done.stdout.decode(errors="replace").split("pdu vector contents")[1:]
-    return {"".join("".join(re.findall(r"^[0-9a-f]{4}: (.*)$", dump, re.MULTILINE)).split()) for dump in dumps}
+    return {
+        "".join("".join(re.findall(r"^[0-9a-f]{4}: (.*)$", dump, re.MULTILINE)).split()) for dump in dumps
+    }
 
 
 def run():
@@ -72,7 +88,11 @@ def run():
         for level in LEVELS:
             counts = []  # a row for each run: ours, theirs
             for name in TOLD:
-                (x, rate), baud, wanted = soundfile.read(folder / name), known[name]["baud"], set(known[name]["frames"])
+                (x, rate), baud, wanted = (
+                    soundfile.read(folder / name),
+                    known[name]["baud"],
+                    set(known[name]["frames"]),
+                )
                 for seed in range(SEEDS if level else 1):
                     soundfile.write(path, noisy(x, rate, baud, level, seed), rate)
                     ours = set(in_process("rx", path, "--mode", "ax25", "--baud", baud)["frames"])
@@ -82,6 +102,11 @@ def run():
             text = f"{frames[0]} frames, from {passes[0]} of {len(counts)} runs"
             label = f"noise at {level} dB" if level else "as recorded"
             if peer:
-                report(label, f"{text}; gr-satellites {frames[1]}, from {passes[1]}", "no fewer", frames[0] >= frames[1])
+                report(
+                    label,
+                    f"{text}; gr-satellites {frames[1]}, from {passes[1]}",
+                    "no fewer",
+                    frames[0] >= frames[1],
+                )
             else:
                 report(label, f"{text}; gr-satellites is not installed")

@@ -33,19 +33,33 @@ def measure():
     TimeScope.paintEvent = counting
     result = in_process("rx", "--device", "pulse", "--gui", "--seconds", SECONDS)
     rate = (len(painted) - 1) / (painted[-1] - painted[0])
-    report("frames a second", f"{rate:.1f}; 99% of gaps under {1000 * np.percentile(np.diff(painted), 99):.0f} ms", 30, rate >= 30)
+    report(
+        "frames a second",
+        f"{rate:.1f}; 99% of gaps under {1000 * np.percentile(np.diff(painted), 99):.0f} ms",
+        30,
+        rate >= 30,
+    )
     faults = result["dropouts"] + result["bit_errors"] + result["slips"]
     figure = f"{result['dropouts']} dropouts, {result['bit_errors']} errors and {result['slips']} slips in {result['bits']} bits"
-    report(f"{result['seconds']:.0f} s of BPSK", figure, "none", not faults and result["bits"] > 490 * SECONDS)
+    report(
+        f"{result['seconds']:.0f} s of BPSK", figure, "none", not faults and result["bits"] > 490 * SECONDS
+    )
     early, late = memory[len(memory) // 10], memory[-1]
-    report("memory", f"{early:.0f} MB after a tenth of the time, {late:.0f} MB at the end", "flat", late - early < 10)
+    report(
+        "memory",
+        f"{early:.0f} MB after a tenth of the time, {late:.0f} MB at the end",
+        "flat",
+        late - early < 10,
+    )
 
 
 def run():
     if not all(map(shutil.which, ("pulseaudio", "xvfb-run"))):
         return print("  skipped: it needs pulseaudio and xvfb")
     with tempfile.TemporaryDirectory() as folder, SoundServer(folder) as server:
-        with subprocess.Popen([*COSTAS, "tx", "--device", "pulse"], env=server.env(), stderr=subprocess.PIPE) as tx:
+        with subprocess.Popen(
+            [*COSTAS, "tx", "--device", "pulse"], env=server.env(), stderr=subprocess.PIPE
+        ) as tx:
             tx.stderr.readline()
             code = "from benchmarks import common, window; window.measure(); exit(bool(common.missed))"
             screen = ["xvfb-run", "-a", "-s", "-screen 0 1280x720x24"]

@@ -5,6 +5,8 @@ from typing import TYPE_CHECKING, Any
 
 __all__ = [
     "BARKER13",
+    "PN31",
+    "PN1023",
     "Cable",
     "CarrierSynchronizer",
     "Channel",
@@ -21,8 +23,6 @@ __all__ = [
     "LmsEqualizer",
     "LoopDesign",
     "MixerCostasLoop",
-    "PN1023",
-    "PN31",
     "Pll",
     "Pulse",
     "PulseShaper",

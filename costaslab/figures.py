@@ -29,7 +29,10 @@ def grid(*panels: Panel, columns: int = 2, height: float = 3.2) -> tuple[Figure,
     columns = min(columns, len(panels))
     rows = -(-len(panels) // columns)
     figure = Figure(figsize=(9.6 if columns > 1 else 8, height * rows), layout="constrained")
-    axes = [figure.add_subplot(rows, columns, n + 1, title=t, xlabel=x, ylabel=y) for n, (t, x, y) in enumerate(panels)]
+    axes = [
+        figure.add_subplot(rows, columns, n + 1, title=t, xlabel=x, ylabel=y)
+        for n, (t, x, y) in enumerate(panels)
+    ]
     for one in axes:
         one.set_prop_cycle(color=_COLOURS)
         one.grid(alpha=0.3)
@@ -69,10 +72,17 @@ def design(loop: LoopDesign, detector: Detector, hilbert: str) -> Figure:
     step.plot(1000 * np.arange(count + 1) / loop.rate, np.append(0, loop.step_response(count)))
     hz = np.geomspace(min(loop.bandwidth, loop.rate) / 100, loop.rate / 2, 400)
     response.semilogx(hz, 20 * np.log10(np.abs(loop.frequency_response(hz))))
-    response.axvline(loop.noise_bandwidth, color=_COLOURS[1], ls="--", label=f"noise bandwidth\n{loop.noise_bandwidth:.4g} Hz")
+    response.axvline(
+        loop.noise_bandwidth,
+        color=_COLOURS[1],
+        ls="--",
+        label=f"noise bandwidth\n{loop.noise_bandwidth:.4g} Hz",
+    )
     error = np.radians(np.linspace(-180, 180, 721))
     z = np.exp(1j * (error + math.tau * detector.offset / detector.order))
-    curve.plot(np.degrees(error), detector.error(z.real, z.imag) * (0.5 if detector.exponent == 2 else 1))  # AM: E[m²]
+    curve.plot(
+        np.degrees(error), detector.error(z.real, z.imag) * (0.5 if detector.exponent == 2 else 1)
+    )  # AM: E[m²]
     curve.set_xticks(range(-180, 181, 90))
     poles.plot(np.cos(error), np.sin(error), color="grey", lw=1)
     poles.plot(loop.poles.real, loop.poles.imag, "x", ms=9, mew=2)
@@ -91,14 +101,25 @@ def _lock_map(axes: Any, curve: Curve) -> None:
     """Failures stand on the floor."""
     outcomes = sorted(curve.outcomes.items())
     for label, marker, colour, points in (
-        ("locked", "o", _COLOURS[0], [(hz, 1000 * (got.lock_time or 0)) for hz, got in outcomes if got.locked]),
+        (
+            "locked",
+            "o",
+            _COLOURS[0],
+            [(hz, 1000 * (got.lock_time or 0)) for hz, got in outcomes if got.locked],
+        ),
         ("false lock", "^", _COLOURS[1], [(hz, 0.0) for hz, got in outcomes if got.false_lock]),
         ("no lock", "x", "grey", [(hz, 0.0) for hz, got in outcomes if not (got.locked or got.false_lock)]),
     ):
         if points:
             axes.plot(*zip(*points, strict=True), marker, color=colour, ms=4, label=label)
     if curve.edge(1) is not None:
-        axes.axvspan(curve.edge(-1), curve.edge(1), color=_COLOURS[0], alpha=0.12, label=f"pull-in {curve.pull_in_text} Hz")
+        axes.axvspan(
+            curve.edge(-1),
+            curve.edge(1),
+            color=_COLOURS[0],
+            alpha=0.12,
+            label=f"pull-in {curve.pull_in_text} Hz",
+        )
     if None not in curve.hold:
         axes.axvline(curve.hold[0], color="black", ls=":", label=f"hold-in {curve.hold_in_text} Hz")
         axes.axvline(curve.hold[1], color="black", ls=":")
@@ -115,14 +136,25 @@ def pullin(results: Results) -> Figure:
         ("Outcome at each carrier", "carrier (Hz)", "bandwidth (Hz)"),
         ("Range against bandwidth", "bandwidth (Hz)", "carrier (Hz)"),
         ("Lock time", *_LOCK_TIME),
-        ("Lock time against jitter", f"jitter (rad rms, {results.jitter_noise})", "lock time at nominal (ms)"),
+        (
+            "Lock time against jitter",
+            f"jitter (rad rms, {results.jitter_noise})",
+            "lock time at nominal (ms)",
+        ),
         height=3.6,
     )
     figure.suptitle(title)
-    kinds = [[0 if got.locked else 1 if got.false_lock else 2 for _, got in sorted(c.outcomes.items())] for c in curves]
-    for kind, style in enumerate((("locked", "s", _COLOURS[0]), ("false lock", "^", _COLOURS[1]), ("no lock", ".", "silver"))):
+    kinds = [
+        [0 if got.locked else 1 if got.false_lock else 2 for _, got in sorted(c.outcomes.items())]
+        for c in curves
+    ]
+    for kind, style in enumerate(
+        (("locked", "s", _COLOURS[0]), ("false lock", "^", _COLOURS[1]), ("no lock", ".", "silver"))
+    ):
         row, column = np.nonzero(np.array(kinds, int) == kind)
-        outcome.plot(np.array(sorted(curves[0].outcomes))[column], row, style[1], color=style[2], ms=3, label=style[0])
+        outcome.plot(
+            np.array(sorted(curves[0].outcomes))[column], row, style[1], color=style[2], ms=3, label=style[0]
+        )
     outcome.set_yticks(range(len(curves)), [f"{curve.bandwidth:g}" for curve in curves])
     outcome.set_ylim(-0.5, 1.2 * len(curves) - 0.2)
     outcome.legend(ncols=3, loc="upper center", fontsize="small")
@@ -138,7 +170,12 @@ def pullin(results: Results) -> Figure:
         times.plot(points[:, 0], 1000 * points[:, 1], ".-", label=f"{curve.bandwidth:g} Hz")
         if curve.jitter is not None and curve.lock_time:
             trade.plot(curve.jitter, 1000 * curve.lock_time, "o", color=_COLOURS[0])
-            trade.annotate(f"{curve.bandwidth:g} Hz", (curve.jitter, 1000 * curve.lock_time), (4, 4), textcoords="offset points")
+            trade.annotate(
+                f"{curve.bandwidth:g} Hz",
+                (curve.jitter, 1000 * curve.lock_time),
+                (4, 4),
+                textcoords="offset points",
+            )
     if any(got.locked for curve in curves for got in curve.outcomes.values()):
         times.set_yscale("log")
     times.legend(fontsize="x-small", ncols=1 + len(curves) // 7, loc="upper right")
@@ -147,13 +184,19 @@ def pullin(results: Results) -> Figure:
 
 
 def ber(link: Link, points: list[dict[str, Any]]) -> Figure:
-    figure, (axes,) = grid((f"{link.mode.name.upper()}, {link.baud:g} baud", "Eb/N0 (dB)", "bit error rate"), height=4.8)
+    figure, (axes,) = grid(
+        (f"{link.mode.name.upper()}, {link.baud:g} baud", "Eb/N0 (dB)", "bit error rate"), height=4.8
+    )
     asked = [point["ebn0_db"] for point in points] or [5]
     db = np.linspace(min(asked) - 0.5, max(asked) + 0.5, 60)
-    axes.semilogy(db, [max(ber_theory(link.constellation, x), 1e-15) for x in db], color="black", label="theory")
+    axes.semilogy(
+        db, [max(ber_theory(link.constellation, x), 1e-15) for x in db], color="black", label="theory"
+    )
     if counted := [(p["ebn0_db"], p["ber"], p["ber_low"], p["ber_high"]) for p in points if p["bit_errors"]]:
         x, rate, low, high = np.array(counted).T
-        axes.errorbar(x, rate, (rate - low, high - rate), fmt="o", capsize=4, label="measured, with 95% interval")
+        axes.errorbar(
+            x, rate, (rate - low, high - rate), fmt="o", capsize=4, label="measured, with 95% interval"
+        )
     if clean := [(p["ebn0_db"], p["ber_high"]) for p in points if p["bits"] and not p["bit_errors"]]:
         axes.plot(*np.array(clean).T, "v", color=_COLOURS[1], label="no errors: the interval's upper end")
     return figure
@@ -161,13 +204,19 @@ def ber(link: Link, points: list[dict[str, Any]]) -> Figure:
 
 def signoff(sheets: list[SignOff]) -> Figure:
     names = [sheet.link.mode.name.upper() for sheet in sheets]
-    panels = [p for name in names for p in ((f"{name}: output", "time (ms)", "amplitude"), (f"{name}: pull-in", *_LOCK_TIME))]
+    panels = [
+        p
+        for name in names
+        for p in ((f"{name}: output", "time (ms)", "amplitude"), (f"{name}: pull-in", *_LOCK_TIME))
+    ]
     figure, axes = grid(*panels, height=2.8)
     for sheet, waves, locks in zip(sheets, axes[::2], axes[1::2], strict=True):
         rate = sheet.link.rate
         part = np.arange(rate, rate + rate // 40)
         waves.plot(1000 * part / rate, sheet.message[part], lw=4, alpha=0.5, label="message")
-        waves.plot(1000 * part / rate, sheet.output[part], label="c1" + " (locked at 180°)" * (sheet.correlation < 0))
+        waves.plot(
+            1000 * part / rate, sheet.output[part], label="c1" + " (locked at 180°)" * (sheet.correlation < 0)
+        )
         waves.set_ylim(-1.3, 1.9)
         waves.legend(ncols=2, loc="upper center", fontsize="small")
         _lock_map(locks, sheet.sweep.curves[0])

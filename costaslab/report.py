@@ -37,7 +37,9 @@ def table(headings: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
         return "<td><b>FAILED</b></td>" if text == "FAILED" else f"<td>{_text(text)}</td>"
 
     head = "".join(f"<th>{_text(heading)}</th>" for heading in headings)
-    return f"<table><tr>{head}</tr>{''.join('<tr>' + ''.join(map(cell, row)) + '</tr>' for row in rows)}</table>"
+    return (
+        f"<table><tr>{head}</tr>{''.join('<tr>' + ''.join(map(cell, row)) + '</tr>' for row in rows)}</table>"
+    )
 
 
 def image(figure: Figure, description: str) -> str:
@@ -53,7 +55,14 @@ def write_page(path: str | Path, title: str, body: Iterable[str]) -> None:
 def _section(sheet: Sheet) -> list[str]:
     published = any(check.published for check in sheet.checks)
     rows = [
-        (c.name, *[c.published] * published, shown(c.expected), shown(c.measured), c.tolerance, "pass" if c.passed else "FAILED")
+        (
+            c.name,
+            *[c.published] * published,
+            shown(c.expected),
+            shown(c.measured),
+            c.tolerance,
+            "pass" if c.passed else "FAILED",
+        )
         for c in sheet.checks
     ]
     return [
@@ -68,11 +77,16 @@ def _section(sheet: Sheet) -> list[str]:
 def write_lab_report(path: Path, sheets: list[Sheet], seed: int) -> None:
     checks = [check for sheet in sheets for check in sheet.checks]
     links = "".join(
-        f'<li><a href="#{_text(s.name)}">{_text(s.title)}</a>{"" if s.passed else " <b>FAILED</b>"}</li>' for s in sheets
+        f'<li><a href="#{_text(s.name)}">{_text(s.title)}</a>{"" if s.passed else " <b>FAILED</b>"}</li>'
+        for s in sheets
     )
     summary = paragraph(
         f"{sum(check.passed for check in checks)} of {len(checks)} checks passed, with seed {seed}. Expected values "
         "come from closed forms or from an independent numpy loop. Where the course published another figure it "
         "stands beside them, and the text says why. A statistical tolerance is about four standard deviations."
     )
-    write_page(path, "costaslab: lab report", [summary, f"<ol>{links}</ol>", *(p for s in sheets for p in _section(s))])
+    write_page(
+        path,
+        "costaslab: lab report",
+        [summary, f"<ol>{links}</ol>", *(p for s in sheets for p in _section(s))],
+    )

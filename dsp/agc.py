@@ -33,7 +33,9 @@ class Agc:
 
     def __init__(self, rate: float, seconds: float, target: float = 1.0, attack: float | None = None) -> None:
         self._release = min(1.0, 1 / (positive("rate", rate) * positive("seconds", seconds)))
-        self._attack = min(1.0, 1 / (rate * positive("attack", seconds if attack is None else attack, seconds)))
+        self._attack = min(
+            1.0, 1 / (rate * positive("attack", seconds if attack is None else attack, seconds))
+        )
         self._target = positive("target", target)
         self.reset()
 

@@ -58,9 +58,3 @@ def integers(name: str, values: ArrayLike, count: int = 2, *, empty: bool = True
 def power(x: Array) -> float:
     """Mean of |x|²; 0 for no samples."""
     return float(np.vdot(x, x).real) / max(len(x), 1)
-
-
-def peak_offset(left: float, centre: float, right: float) -> float:
-    """Where, in steps from the centre, a parabola through three values has its top."""
-    curve = left - 2 * centre + right
-    return max(-0.5, min(0.5, float(0.5 * (left - right) / curve))) if curve < 0 else 0.0

@@ -73,7 +73,11 @@ class Channel:
 
     def arrival(self, sent: int) -> int:
         """Where a sample of the input comes out, but for the band-pass's own delay."""
-        return round(sent / (1 + self.cable.ppm * 1e-6)) + self._delay + (self._hilbert.delay if self._hilbert else 0)
+        return (
+            round(sent / (1 + self.cable.ppm * 1e-6))
+            + self._delay
+            + (self._hilbert.delay if self._hilbert else 0)
+        )
 
     def _band_pass(self, low: float, high: float) -> Array:
         """A fourth-order Butterworth, whose phase bends at the edges as a real cable's does."""

@@ -7,13 +7,13 @@ from typing import NamedTuple
 import numpy as np
 
 from dsp.arrays import Array
-from dsp.carrier.acquisition import fast_length, strongest_line
 from dsp.decoder import Decoder
 from dsp.limits import SettingError
 from dsp.modes import MODES
 from dsp.receiver import Receiver
 from dsp.resample import converter
 from dsp.settings import Link
+from dsp.spectra import fast_length, strongest_line
 
 _USUAL_BAUDS = {"ax25": (1200.0, 9600.0), "psk31": (31.25, 62.5, 125.0, 250.0)}
 _BANDS = 256
@@ -75,8 +75,12 @@ def guess(audio: Array, rate: int) -> Guess | None:
     near = np.repeat(strong > 0, len(hz) // _BANDS)
     width = float(np.sqrt(np.average((hz - carrier) ** 2, weights=density * near)))
     # Once the band is narrowed, the envelope dips between symbols, even rectangular ones.
-    envelope = np.abs(np.fft.ifft(spectrum * np.exp(-0.5 * ((hz - carrier) / (2.5 * width + 1)) ** 2), size)) ** 2
-    cycles, _, strength = strongest_line(envelope - envelope.mean(), min(2 * width / rate, 0.4), min(7 * width / rate, 0.5))
+    envelope = (
+        np.abs(np.fft.ifft(spectrum * np.exp(-0.5 * ((hz - carrier) / (2.5 * width + 1)) ** 2), size)) ** 2
+    )
+    cycles, strength = strongest_line(
+        envelope - envelope.mean(), min(2 * width / rate, 0.4), min(7 * width / rate, 0.5)
+    )
     bauds = [_round_baud(cycles * rate)] if strength > 30 and cycles * rate > 4 else []
     for link in _links(rate, carrier, bauds):
         receiver, decoder = _trial(audio, rate, link)

@@ -79,13 +79,17 @@ class Decoder:
         if packet.version != packets.VERSION:
             self.unknown_version = packet.version
             return []
-        if packet.kind not in (packets.TEXT, packets.FILE) or not is_consistent(packet, self.link.constellation):
+        if packet.kind not in (packets.TEXT, packets.FILE) or not is_consistent(
+            packet, self.link.constellation
+        ):
             return []
         self.packets += 1
         key = (packet.transfer, packet.kind, packet.size)
         transfer = self.transfers.pop(key, None) or Transfer(packet, self.link.constellation)
         if len(self.transfers) == _OPEN_TRANSFERS:
-            del self.transfers[min(self.transfers, key=lambda k: (self.transfers[k].kind, self.transfers[k].received))]
+            del self.transfers[
+                min(self.transfers, key=lambda k: (self.transfers[k].kind, self.transfers[k].received))
+            ]
         self.transfers[key] = transfer  # the latest stands last
         was_complete, new = transfer.complete, transfer.add(packet)
         text = self._utf8.decode(new) if packet.kind == packets.TEXT else ""

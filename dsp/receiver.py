@@ -61,7 +61,9 @@ class Receiver:
     def recovered_carrier(self, reception: Reception) -> Array:
         """cos φ, in step with `reception.audio`."""
         link = self.link
-        index = np.arange(len(reception.phase)) + (reception.start - (self._chain.delay if link.mode.equalized else 0))
+        index = np.arange(len(reception.phase)) + (
+            reception.start - (self._chain.delay if link.mode.equalized else 0)
+        )
         return np.asarray(np.cos(reception.phase + 2 * np.pi * link.carrier / link.rate * index))
 
     def process(self, audio: ArrayLike) -> Reception:

@@ -56,12 +56,16 @@ def message_source(
     """`message` in the link's own framing, `repeat` times; 0 is for ever."""
     whole("repeat", repeat, 0, 10**6)
     if len(message) > MAX_MESSAGE_BYTES:
-        raise SettingError(f"the message is over the limit of {MAX_MESSAGE_BYTES >> 20} MiB: send it in parts")
+        raise SettingError(
+            f"the message is over the limit of {MAX_MESSAGE_BYTES >> 20} MiB: send it in parts"
+        )
     lead_in = round(_LEAD_IN_SECONDS * link.baud)
     if link.mode.data == "audio":
         raise SettingError("mode am carries audio, not text or files: choose another mode")
     if link.mode.data == "pattern":
-        return _packet_source(link.constellation, message, packets.FILE if is_file else packets.TEXT, repeat, lead_in)
+        return _packet_source(
+            link.constellation, message, packets.FILE if is_file else packets.TEXT, repeat, lead_in
+        )
     if link.mode.data == "psk31":
         burst = psk31.transmission(message)
     else:
@@ -76,7 +80,9 @@ def _repeated(once: Callable[[], Iterable[Array]], repeat: int) -> Iterator[Arra
         yield from once()
 
 
-def _packet_source(constellation: Constellation, message: bytes, kind: int, repeat: int, lead_in: int) -> Source:
+def _packet_source(
+    constellation: Constellation, message: bytes, kind: int, repeat: int, lead_in: int
+) -> Source:
     preamble = packets.preamble(constellation)
     opening = np.tile(preamble, max(4, -(-lead_in // len(preamble))))
     pieces = list(packets.split_message(message, kind, constellation))

@@ -51,7 +51,9 @@ def ber_theory(constellation: Constellation, ebn0_db: float) -> float:
 def _beyond(radians: float, esn0: float) -> float:
     """The chance that noise turns a symbol by more than `radians` to one side (Craig's integral)."""
     t = (np.arange(2000) + 0.5) / 2000 * (math.pi - radians)
-    return float(np.mean(np.exp(-esn0 * (math.sin(radians) / np.sin(t)) ** 2))) * (math.pi - radians) / math.tau
+    return (
+        float(np.mean(np.exp(-esn0 * (math.sin(radians) / np.sin(t)) ** 2))) * (math.pi - radians) / math.tau
+    )
 
 
 def ber_phase_error(ebn0_db: float, radians: float) -> float:

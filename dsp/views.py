@@ -41,7 +41,9 @@ def equalizer_response_db(taps: Array, baud: float) -> tuple[Array, Array]:
     return hz, 20 * np.log10(np.abs(gain) + 1e-6)
 
 
-def linear_response(design: LoopDesign, radians: float, hz: float, seconds: float) -> tuple[Array, Array, Array]:
+def linear_response(
+    design: LoopDesign, radians: float, hz: float, seconds: float
+) -> tuple[Array, Array, Array]:
     """Time, and what a step in phase and frequency adds to the VCO's phase and drive."""
     unit = np.append(0, design.step_response(max(round(seconds * design.rate), 2)))
     phase = radians * unit + math.tau * hz / design.rate * np.cumsum(unit)

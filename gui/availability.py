@@ -62,7 +62,9 @@ def qt_problem() -> str | None:
     if (complaint := _try_qt()) is None:
         return None
     if sys.platform == "linux":
-        missing = [package for name, package in DEBIAN_PACKAGES.items() if name in complaint or not _loads(name)]
+        missing = [
+            package for name, package in DEBIAN_PACKAGES.items() if name in complaint or not _loads(name)
+        ]
         missing += ["libxcb-cursor0"] * ("xcb-cursor" in complaint)
         if missing:
             return f"Qt lacks system libraries (Debian, Ubuntu: sudo apt install {' '.join(missing)})"

@@ -23,7 +23,9 @@ _AIDS = {
 }
 
 
-def guarded(action: Callable[[], object], tell: Tell, then: Callable[[], None] = lambda: None) -> Callable[..., None]:
+def guarded(
+    action: Callable[[], object], tell: Tell, then: Callable[[], None] = lambda: None
+) -> Callable[..., None]:
     """A slot that shows a refusal rather than raising it."""
 
     def slot(*_: object) -> None:
@@ -61,7 +63,12 @@ class Panel(QtWidgets.QGroupBox):
         return guarded(action, self._tell, self.refresh)
 
     def number(
-        self, label: Any, unit: str, limits: tuple[float, float], step: float, changed: Callable[[float], object]
+        self,
+        label: Any,
+        unit: str,
+        limits: tuple[float, float],
+        step: float,
+        changed: Callable[[float], object],
     ) -> Any:
         box = QtWidgets.QDoubleSpinBox(suffix=unit and f" {unit}", keyboardTracking=False, singleStep=step)
         box.setDecimals(3 if step < 0.1 else 1)
@@ -88,11 +95,15 @@ class ReceiverPanel(Panel):
         super().__init__("Receiver", tell)
         self._rig, rate = rig, rig.listening.link.rate
         self.mode = self.modes(self._relink)
-        self.baud = self.number("Baud", "", (1, rate), 50, lambda baud: self._relink(self.mode.currentText(), baud))
+        self.baud = self.number(
+            "Baud", "", (1, rate), 50, lambda baud: self._relink(self.mode.currentText(), baud)
+        )
         self.baud.setDecimals(2)
         self.bandwidth = self.number("Bandwidth", "Hz", (0, rate), 5, self._widen)
         self.damping = self.number("Damping", "", (0.05, 20), 0.05, lambda zeta: self._change(damping=zeta))
-        self.switches = {name: QtWidgets.QCheckBox(text) for name, text in (_AIDS | {"bare": "Bare loop"}).items()}
+        self.switches = {
+            name: QtWidgets.QCheckBox(text) for name, text in (_AIDS | {"bare": "Bare loop"}).items()
+        }
         boxes = list(self.switches.values())
         for left, right in zip(boxes[::2], boxes[1::2], strict=True):
             self.form.addRow(left, right)
@@ -143,7 +154,9 @@ class SenderPanel(Panel):
         self._sender, top = sender, sender.link.rate / 2
         self.mode = self.modes(lambda mode: sender.use(relinked(sender.link, mode))) if with_mode else None
         self.carrier = self.number("Carrier", "Hz", (1, top - 1), 10, sender.tune)
-        self.phase_step = self.button("Step phase", lambda: sender.step(radians=math.radians(self.degrees.value())))
+        self.phase_step = self.button(
+            "Step phase", lambda: sender.step(radians=math.radians(self.degrees.value()))
+        )
         self.degrees = self.number(self.phase_step, "deg", (-180, 180), 5, lambda _: None)
         self.frequency_step = self.button("Step freq.", lambda: sender.step(hz=self.hz.value()))
         self.hz = self.number(self.frequency_step, "Hz", (-top, top), 1, lambda _: None)
@@ -166,7 +179,9 @@ class CablePanel(Panel):
         self._channel, change = sender.channel, sender.change_cable
         self.noise = QtWidgets.QCheckBox("Noise, SNR")
         self.snr = self.number(self.noise, "dB", (-100, 200), 1, lambda db: change(snr=db))
-        self.noise.toggled.connect(self.slot(lambda: change(snr=self.snr.value() if self.noise.isChecked() else None)))
+        self.noise.toggled.connect(
+            self.slot(lambda: change(snr=self.snr.value() if self.noise.isChecked() else None))
+        )
         self.gain = self.number("Gain", "dB", (-140, 60), 3, lambda db: change(gain=db))
         self.echo = self.number("Echo", "", (-1, 1), 0.05, lambda size: change(echo=size))
         self.echo_delay = self.number(

@@ -41,7 +41,9 @@ class Readouts(QtWidgets.QWidget):
         if self.lamp.text() != values["lock"]:
             self.lamp.setText(values["lock"])
             colour = _LAMP[values["lock"]]
-            self.lamp.setStyleSheet(f"background: {colour}; color: white; font: bold 13pt; border-radius: 6px")
+            self.lamp.setStyleSheet(
+                f"background: {colour}; color: white; font: bold 13pt; border-radius: 6px"
+            )
         clipped = listening.station.clipped
         values["level"] += " CLIPPING" * (clipped > self._clipped + 1)
         self._clipped = clipped

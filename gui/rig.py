@@ -21,7 +21,11 @@ class Sender:
     def __init__(self, sending: Sending, channel: Channel | None = None) -> None:
         assert isinstance(sending.signal, Transmitter)
         self.sending, self.channel = sending, channel
-        self.link, self.carrier, self._level = sending.signal.link, sending.signal.carrier, sending.signal.level
+        self.link, self.carrier, self._level = (
+            sending.signal.link,
+            sending.signal.carrier,
+            sending.signal.level,
+        )
         self.on_step: Callable[[int, float, float], None] = lambda *_: None
         """Called in the audio callback with the sample sent, radians and Hz."""
 
@@ -79,7 +83,9 @@ class Rig:
         listening = self.listening
         if self.sender and self.sender.channel:
             at = self.sender.channel.arrival(sent) + listening.receiver.delay
-            self.history.events["step"] = Event("step", at, radians, hz, listening.settings.design(listening.link))
+            self.history.events["step"] = Event(
+                "step", at, radians, hz, listening.settings.design(listening.link)
+            )
 
     def start(self) -> None:
         if self.sender:

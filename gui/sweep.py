@@ -29,7 +29,11 @@ class SweepWindow(QtWidgets.QDialog):
         keys = (keyed("● locked", BLUE), keyed("▲ false lock", ORANGE), keyed("× no lock", GREY))
         self.scope = Scope(" &nbsp; ".join(keys), "carrier (Hz)", "lock time (ms)")
         self.scope.setXRange(0, link.rate / 2, padding=0)
-        self._dots = (self.scope.dots(BLUE, 8), self.scope.dots(ORANGE, 10, "t1"), self.scope.dots(GREY, 8, "x"))
+        self._dots = (
+            self.scope.dots(BLUE, 8),
+            self.scope.dots(ORANGE, 10, "t1"),
+            self.scope.dots(GREY, 8, "x"),
+        )
         self.progress, self.summary = QtWidgets.QProgressBar(), plain_label()
         self.summary.setWordWrap(True)
         self.save_csv, self.save_png = QtWidgets.QPushButton("Save CSV"), QtWidgets.QPushButton("Save PNG")
@@ -64,7 +68,9 @@ class SweepWindow(QtWidgets.QDialog):
         for kind, dots in enumerate(self._dots):
             carriers = [hz for hz in outcomes if kinds[hz] == kind]
             dots.setData(carriers, [1000 * (outcomes[hz].lock_time or 0) for hz in carriers])
-        self.scope.setYRange(0, 1000 * max([got.lock_time or 0.001 for got in outcomes.values()], default=1), 0.08)
+        self.scope.setYRange(
+            0, 1000 * max([got.lock_time or 0.001 for got in outcomes.values()], default=1), 0.08
+        )
         self.progress.setValue(100 * self.results.done // self.results.total)
         self.summary.setText(
             f"Bandwidth {curve.bandwidth:g} Hz. Pull-in (Hz): {curve.pull_in_text}. Hold-in (Hz): {curve.hold_in_text}."

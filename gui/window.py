@@ -51,13 +51,19 @@ class ReceiverWindow(QtWidgets.QMainWindow):
         super().__init__()
         self.rig, self.frames = rig, 0
         self.loop, self.equalizer = LoopScopes(), EqualizerScopes()
-        self.carrier, self.constellation, self.eye = CarrierScope(), ConstellationScope("Constellation"), EyeScope()
+        self.carrier, self.constellation, self.eye = (
+            CarrierScope(),
+            ConstellationScope("Constellation"),
+            EyeScope(),
+        )
         self.spectra = SpectrumScopes(self._tune_to)
         self.trigger, self.readouts = Trigger(self.loop), Readouts()
         self.controls = ReceiverPanel(rig, self.tell)
         self.sender_panel = SenderPanel(rig.sender, self.tell) if rig.sender else None
         self.cable_panel = CablePanel(rig.sender, self.tell) if rig.sender else None
-        self.text = QtWidgets.QPlainTextEdit(readOnly=True, maximumBlockCount=1000, visible=False, maximumHeight=72)
+        self.text = QtWidgets.QPlainTextEdit(
+            readOnly=True, maximumBlockCount=1000, visible=False, maximumHeight=72
+        )
         self.sweep: SweepWindow | None = None
         self._paused: History | None = None
         self._shown: tuple[History, Link] | None = None
@@ -71,10 +77,15 @@ class ReceiverWindow(QtWidgets.QMainWindow):
         spectra, equalizer = self.spectra, self.equalizer
         self.tabs = QtWidgets.QTabWidget(documentMode=True)
         signal = _grid(
-            (24, [self.carrier]), (21, [spectra.spectrum]), (22, [spectra.waterfall]), (33, [self.constellation, self.eye])
+            (24, [self.carrier]),
+            (21, [spectra.spectrum]),
+            (22, [spectra.waterfall]),
+            (33, [self.constellation, self.eye]),
         )
         self.tabs.addTab(signal, "Signal")
-        adapting = _grid((4, [equalizer.before, equalizer.after]), (3, [equalizer.taps]), (3, [equalizer.response]))
+        adapting = _grid(
+            (4, [equalizer.before, equalizer.after]), (3, [equalizer.taps]), (3, [equalizer.response])
+        )
         self.tabs.addTab(adapting, "Equalizer")
         panels = QtWidgets.QVBoxLayout()
         for panel in (self.controls, self.sender_panel, self.cable_panel):
@@ -151,7 +162,9 @@ class ReceiverWindow(QtWidgets.QMainWindow):
             self.text.show()
             self.text.moveCursor(QtGui.QTextCursor.MoveOperation.End)
             self.text.insertPlainText(news)
-        notes = (warnings(rig.listening) if rig.listening.seconds > 3 else []) + ["The input has ended."] * rig.ended
+        notes = (warnings(rig.listening) if rig.listening.seconds > 3 else []) + [
+            "The input has ended."
+        ] * rig.ended
         if fresh := [note for note in notes if note not in self._told]:
             self.tell(fresh[-1])
         self._told = notes
@@ -211,7 +224,9 @@ class ReceiverWindow(QtWidgets.QMainWindow):
 
     def _choose_device(self) -> None:
         numbers = {printable(device.label): device.number for device in usable_devices(listen=True)}
-        name, chosen = QtWidgets.QInputDialog.getItem(self, "Choose a device", "Listen to", list(numbers), 0, False)
+        name, chosen = QtWidgets.QInputDialog.getItem(
+            self, "Choose a device", "Listen to", list(numbers), 0, False
+        )
         if chosen:
             self.rig.listen_to(PortAudioDevice(str(numbers[name])))
 

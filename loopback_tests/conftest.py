@@ -11,7 +11,12 @@ for name in ("DISPLAY", "WAYLAND_DISPLAY"):
     os.environ.pop(name, None)
 
 settings.register_profile(
-    "seeded", derandomize=True, database=None, deadline=None, max_examples=40, suppress_health_check=list(HealthCheck)
+    "seeded",
+    derandomize=True,
+    database=None,
+    deadline=None,
+    max_examples=40,
+    suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")
 
@@ -31,7 +36,10 @@ def pytest_configure(config):
 def pytest_runtest_makereport():
     report = yield
     if report.skipped and os.environ.get("COSTAS_NO_SKIPS"):
-        report.outcome, report.longrepr = "failed", f"skipped, which COSTAS_NO_SKIPS forbids: {report.longrepr}"
+        report.outcome, report.longrepr = (
+            "failed",
+            f"skipped, which COSTAS_NO_SKIPS forbids: {report.longrepr}",
+        )
     return report
 
 

@@ -34,11 +34,17 @@ def program(name):
 def bpsk(seconds=2, rate=8000, carrier=2000, baud=500, level=0.5, ppm=0, bits=None, phase=0.7):
     t = np.arange(round(seconds * rate)) / rate * (1 + ppm * 1e-6)
     bits = PN if bits is None else bits
-    return level * (2.0 * bits[(t * baud + 1e-9).astype(int) % len(bits)] - 1) * np.cos(2 * np.pi * carrier * t + phase)
+    return (
+        level
+        * (2.0 * bits[(t * baud + 1e-9).astype(int) % len(bits)] - 1)
+        * np.cos(2 * np.pi * carrier * t + phase)
+    )
 
 
 def am(seconds=2, rate=8000, carrier=2000, level=0.5):
-    return tone(seconds, 200, level, rate) * np.cos(2 * np.pi * carrier * np.arange(round(seconds * rate)) / rate + 0.7)
+    return tone(seconds, 200, level, rate) * np.cos(
+        2 * np.pi * carrier * np.arange(round(seconds * rate)) / rate + 0.7
+    )
 
 
 def tone(seconds, hz, level, rate=8000):

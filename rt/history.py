@@ -14,7 +14,15 @@ from rt.files.tables import TRACE_HEADER, trace_rows
 
 SECONDS = 8
 _SYMBOLS = 400
-_TYPES = {"audio": "f", "carrier": "f", "output": "F", "matched": "F", "error": "f", "phase": "d", "drive": "f"}
+_TYPES = {
+    "audio": "f",
+    "carrier": "f",
+    "output": "F",
+    "matched": "F",
+    "error": "f",
+    "phase": "d",
+    "drive": "f",
+}
 
 
 class Event(NamedTuple):
@@ -86,7 +94,9 @@ class History:
         jumps = np.flatnonzero(errors > max(7 * self._usual_error, 0.08))
         if settled and len(jumps):
             self.events["step"] = Event("step", start + int(jumps[0]) * span)
-        self._usual_error += (float(errors.mean()) - self._usual_error) * min(4 * count * span / self.rate, 0.3)
+        self._usual_error += (float(errors.mean()) - self._usual_error) * min(
+            4 * count * span / self.rate, 0.3
+        )
 
     def within(self, start: int, stop: int) -> tuple[int, int]:
         """The part of that range that is held."""
@@ -107,7 +117,10 @@ class History:
     def frozen(self) -> "History":
         with self._lock:
             twin = copy.copy(self)
-            twin._rings, twin.events = {name: ring.copy() for name, ring in self._rings.items()}, dict(self.events)
+            twin._rings, twin.events = (
+                {name: ring.copy() for name, ring in self._rings.items()},
+                dict(self.events),
+            )
         return twin
 
     def csv(self) -> bytes:

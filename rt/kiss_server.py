@@ -17,7 +17,9 @@ class KissServer:
             family = socket.AF_INET6 if ":" in host else socket.AF_INET
             self._server = socket.create_server((host, port), family=family)
         except (OSError, UnicodeError, TypeError) as error:
-            raise Fault(f"cannot serve KISS on {host} port {port} ({error}): choose another port or host") from None
+            raise Fault(
+                f"cannot serve KISS on {host} port {port} ({error}): choose another port or host"
+            ) from None
         self._server.setblocking(False)
         self.address = self._server.getsockname()[:2]
         self._clients: dict[socket.socket, bytearray] = {}

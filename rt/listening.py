@@ -1,6 +1,6 @@
 """A receiver on a device.
 
-    callback: receiver -> ring          worker thread: ring -> files, decoder, scopes
+callback: receiver -> ring          worker thread: ring -> files, decoder, scopes
 """
 
 import functools
@@ -75,7 +75,9 @@ class Listening:
         self._ring: Ring[_Block] = Ring(_LIVE_BLOCKS if device.paced else _FILE_BLOCKS, wait=not device.live)
         self._bridge = None if monitor is None else Bridge(link.rate, drifting=monitor is not device)
         speak = self._bridge.pull if self._bridge else None
-        self.station = Station(device, link.rate, self._listen, speak if monitor is device else None, channel, seconds)
+        self.station = Station(
+            device, link.rate, self._listen, speak if monitor is device else None, channel, seconds
+        )
         self._stations = [self.station]
         try:
             if monitor and monitor is not device:

@@ -60,16 +60,24 @@ def warnings(listening: Listening) -> list[str]:
     """Cheap enough to ask while it runs."""
     station, status, link, decoder = listening.station, listening.status, listening.link, listening.decoder
     tester, found = decoder.tester, list(station.device.warnings)
-    if station.frames and station.silent >= min(station.frames, 3 * station.device.rate) and not status.lock_time:
+    if (
+        station.frames
+        and station.silent >= min(station.frames, 3 * station.device.rate)
+        and not status.lock_time
+    ):
         found.append(
             "the input is exact zeros: check that it is not muted, and that this program has microphone permission"
         )
     if is_clipping(listening):
-        found.append("the input reaches full scale and is clipping: turn down the sender's volume or the input gain")
+        found.append(
+            "the input reaches full scale and is clipping: turn down the sender's volume or the input gain"
+        )
     if station.wild:
         found.append(f"{station.wild} samples were NaN, infinite or absurdly large, and were read as 0")
     if listening.dropouts:
-        found.append(f"audio was lost in {listening.dropouts} dropouts: close other programs, or use --no-gui")
+        found.append(
+            f"audio was lost in {listening.dropouts} dropouts: close other programs, or use --no-gui"
+        )
     real, asked = true_bandwidth(listening), listening.settings.design(link).bandwidth
     if real is not None and status.level is not None and abs(real / asked - 1) > 0.2:
         amplitude = 10 ** (status.level / 20) * (1 if link.mode.has_symbols else 2**0.5)
@@ -78,7 +86,9 @@ def warnings(listening: Listening) -> list[str]:
             f"give --amplitude {amplitude:.2g}, or change the level"
         )
     if listening.settings.bare and link.mode.equalized and asked > link.baud / 10:
-        found.append(f"a bare loop this wide follows the shaped pulses, not the carrier: try --bandwidth {link.baud / 25:g}")
+        found.append(
+            f"a bare loop this wide follows the shaped pulses, not the carrier: try --bandwidth {link.baud / 25:g}"
+        )
     if status.losses and tester.bits:
         found.append(f"lock was lost {_times(status.losses)}; bits are counted only in lock")
     if tester.unmatched > tester.bits and not (decoder.packets or decoder.preambles):
@@ -87,7 +97,9 @@ def warnings(listening: Listening) -> list[str]:
         else:
             found.append("the data is not our PN test pattern, so no errors were counted")
     if decoder.preambles > 8 + 2 * link.baud / 127 and not (decoder.packets or decoder.unknown_version):
-        found.append("packets arrive, but all damaged: check --mode, and try a better level or a lower --baud")
+        found.append(
+            "packets arrive, but all damaged: check --mode, and try a better level or a lower --baud"
+        )
     if decoder.unknown_version is not None:
         found.append(f"packets of format version {decoder.unknown_version} were skipped: update costaslab")
     return found
@@ -106,25 +118,33 @@ def _hint(listening: Listening) -> list[str]:
     if likely is None or (tester.constant > tester.unmatched / 2 and likely.mode != "psk31"):
         return []
     # Where text came out, only the same signal at another of PSK31's rates is worth a word.
-    if listening.decoder.characters and (likely.mode != "psk31" or abs(likely.carrier - (status.carrier or 0)) > 70):
+    if listening.decoder.characters and (
+        likely.mode != "psk31" or abs(likely.carrier - (status.carrier or 0)) > 70
+    ):
         return []
     where = f"a signal near {likely.carrier:.0f} Hz"
     if likely.mode is None:
-        return [f"{where} did not decode: its symbol rate seems to be {likely.baud:g}; check --mode and --baud"]
+        return [
+            f"{where} did not decode: its symbol rate seems to be {likely.baud:g}; check --mode and --baud"
+        ]
     flags = f"--mode {likely.mode}" + (f" --baud {likely.baud:g}" if likely.baud else "")
     if likely.mode != link.mode.name or (likely.baud and abs(likely.baud / link.baud - 1) > 0.005):
         return [f"{where} did not decode: try {flags}"]
     if status.lock_time is None and likely.carrier > link.rate / 2:
         return [f"{where} is above half the rate: raise --rate"]
     if status.lock_time is None and not listening.settings.acquire:
-        return [f"{where} is out of this loop's reach: widen --bandwidth, move --carrier, or leave out --bare"]
+        return [
+            f"{where} is out of this loop's reach: widen --bandwidth, move --carrier, or leave out --bare"
+        ]
     return []
 
 
 def summary(listening: Listening) -> dict[str, Any]:
     """The JSON object of `rx` and `demo`, for a reception that has been closed."""
     status, tester = listening.status, listening.decoder.tester
-    notes = [f"the text is incomplete: missing packets {t.missing()}" for t in listening.unfinished(packets.TEXT)]
+    notes = [
+        f"the text is incomplete: missing packets {t.missing()}" for t in listening.unfinished(packets.TEXT)
+    ]
     if listening.files and not listening.outputs.save_path:
         notes.append(f"a file of {listening.files[0]} bytes arrived but was not kept: give --save PATH")
     elif len(listening.files) > 1:

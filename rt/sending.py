@@ -50,7 +50,11 @@ class Sending:
         listen = self._listen if audio is device else None
         self.station = Station(device, rate, listen, self._speak, channel, seconds)
         self._stations.append(self.station)
-        ends = [signal.length, audio.length if isinstance(audio, Playback) else None, seconds and seconds * rate]
+        ends = [
+            signal.length,
+            audio.length if isinstance(audio, Playback) else None,
+            seconds and seconds * rate,
+        ]
         self.duration = min((end / rate for end in ends if end), default=None)
         """Seconds, if it has an end."""
 
@@ -68,7 +72,9 @@ class Sending:
         block = signal.generate(count if audio is None else len(audio), audio)
         if following := self._next:
             self.signal, self._next, self._audio = following, None, None
-            block += (following.generate(len(block)) - block) * np.linspace(0, 1, len(block), dtype=np.float32)
+            block += (following.generate(len(block)) - block) * np.linspace(
+                0, 1, len(block), dtype=np.float32
+            )
         return block
 
     def adjust(self, change: Callable[[Transmitter], object]) -> None:

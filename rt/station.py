@@ -90,7 +90,9 @@ class Station:
         self._alive = time.monotonic() + _FIRST_CALL_SECONDS - _STALL_SECONDS
         self.device.start(self.callback)
 
-    def callback(self, heard: Array | None, played: Array | None, frames: int, _time: Any, status: Flags) -> bool:
+    def callback(
+        self, heard: Array | None, played: Array | None, frames: int, _time: Any, status: Flags
+    ) -> bool:
         if self._closed:
             return False
         self._alive = math.inf  # time spent here is no stall
@@ -99,7 +101,11 @@ class Station:
         count = int(min(frames, self._limit - self.frames))
         gap = status.input_overflow or status.input_underflow
         # A stream's first calls report the empty buffers that it began with.
-        if (gap or status.output_underflow) and count and (self.frames > self.device.rate // 4 or not self.device.live):
+        if (
+            (gap or status.output_underflow)
+            and count
+            and (self.frames > self.device.rate // 4 or not self.device.live)
+        ):
             self.dropouts += 1
         if heard is not None and count:
             self._hear(heard[:count].copy() if self.device.live else heard[:count], gap)
@@ -138,7 +144,9 @@ class Station:
         if isinstance(device.error, Fault | SettingError):
             raise device.error
         if device.error:
-            raise Fault(f"the audio callback failed ({device.error!r}): start again, and report it if it recurs")
+            raise Fault(
+                f"the audio callback failed ({device.error!r}): start again, and report it if it recurs"
+            )
         stalled = not (finished or device.patient) and time.monotonic() - self._alive > _STALL_SECONDS
         if (stalled or (finished and device.live)) and not (self._done or self._closed):
             raise Fault(f"{device.name} stopped: check that it is plugged in and the sound system is running")

@@ -14,7 +14,9 @@ from gnuradio.filter import hilbert_fc
 def seconds(*ending):
     graph = gr.top_block()
     source = blocks.file_source(gr.sizeof_float, sys.argv[1], False)
-    graph.connect(source, hilbert_fc(33), blocks.rotator_cc(-math.pi / 2), digital.costas_loop_cc(0.05, 2), *ending)
+    graph.connect(
+        source, hilbert_fc(33), blocks.rotator_cc(-math.pi / 2), digital.costas_loop_cc(0.05, 2), *ending
+    )
     began = time.perf_counter()
     graph.run()
     return time.perf_counter() - began

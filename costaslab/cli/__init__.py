@@ -26,7 +26,8 @@ for _command in (
 
 @app.callback(invoke_without_command=True, context_settings={"help_option_names": ["-h", "--help"]})
 def _top(
-    context: typer.Context, version: Annotated[bool, typer.Option("--version", help="Show the version.")] = False
+    context: typer.Context,
+    version: Annotated[bool, typer.Option("--version", help="Show the version.")] = False,
 ) -> None:
     """A carrier-recovery lab for ordinary sound cards. Start with `costas demo`."""
     if version:
@@ -57,7 +58,9 @@ def run(arguments: list[str]) -> int:
     except MemoryError:
         return _fail("out of memory: close other programs or ask for less", 1)
     except OSError as error:
-        return _fail(f"{error.filename or 'cannot write the output'} ({error.strerror}): check where it goes", 1)
+        return _fail(
+            f"{error.filename or 'cannot write the output'} ({error.strerror}): check where it goes", 1
+        )
     except Exception as error:
         if hasattr(error, "format_message"):  # the parser's own errors
             return _fail(f"{error.format_message().rstrip('.')}; see --help", 2)

@@ -11,7 +11,8 @@ from costaslab.cli.terminal import announce_compiling, cell, show_json, show_tab
 def ber(
     mode: o.Mode = "bpsk",
     ebn0: Annotated[
-        list[float] | None, Option("--ebn0", metavar="DB", help="Repeatable. [default: six, down to a BER of 1e-4]")
+        list[float] | None,
+        Option("--ebn0", metavar="DB", help="Repeatable. [default: six, down to a BER of 1e-4]"),
     ] = None,
     bits: Annotated[int, Option(metavar="N", help="Bits at each point.")] = 100_000,
     rate: o.Rate = None,
@@ -42,11 +43,15 @@ def ber(
 
     announce_compiling()
     link = Link.of(mode, rate, carrier, baud, rolloff=rolloff)
-    settings = LoopSettings(bandwidth, damping, bare, 0.5 if amplitude is None else amplitude, hilbert, equalizer=equalizer)
+    settings = LoopSettings(
+        bandwidth, damping, bare, 0.5 if amplitude is None else amplitude, hilbert, equalizer=equalizer
+    )
     last = next(db for db in range(30) if ber_theory(link.constellation, db) < 2e-4)
     gain, delay = o.echo_of(echo)
     cable = Cable(offset=offset, ppm=ppm, echo=gain, echo_delay=delay)
-    sweep = BerSweep(link, settings, ebn0 or [float(db) for db in range(last - 5, last + 1)], bits, cable, seed)
+    sweep = BerSweep(
+        link, settings, ebn0 or [float(db) for db in range(last - 5, last + 1)], bits, cable, seed
+    )
     check_result_paths(csv, plot)
     with_progress("BER", sweep.run())
 

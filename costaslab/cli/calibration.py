@@ -19,7 +19,9 @@ def report_rows(report: PathReport) -> list[tuple[str, str]]:
         ("SNR", cell(report.snr_db, "{:.1f} dB")),
         ("level swing", cell(report.level_swing_db, "{:.1f} dB")),
     ]
-    return rows + ([] if report.round_trip_s is None else [("round trip", f"{1000 * report.round_trip_s:.0f} ms")])
+    return rows + (
+        [] if report.round_trip_s is None else [("round trip", f"{1000 * report.round_trip_s:.0f} ms")]
+    )
 
 
 def watch_level(device: Device, rate: int, channel: int | None, seconds: float | None, as_json: bool) -> None:

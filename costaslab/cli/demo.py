@@ -26,7 +26,9 @@ def demo(
     gain: Annotated[float, Option(metavar="DB", help="The simulated cable's gain.")] = 0,
     echo: o.Echo = None,
     delay: Annotated[float, Option(metavar="MS", help="The simulated cable's delay.")] = 0,
-    band: Annotated[str | None, Option(metavar="LOW-HIGH", help="A simulated band-pass, like 300-3700.")] = None,
+    band: Annotated[
+        str | None, Option(metavar="LOW-HIGH", help="A simulated band-pass, like 300-3700.")
+    ] = None,
     seed: o.Seed = 0,
     bandwidth: o.Bandwidth = None,
     damping: o.Damping = 0.707,

@@ -61,7 +61,10 @@ def design(
             ("stability", f"stable: the poles reach {radius:.5f}; unstable from {limit:.0f} Hz"),
             ("noise bandwidth", f"{loop.noise_bandwidth:.1f} Hz true, for {bandwidth:g} Hz requested"),
             ("acquisition", f"about {1000 * loop.acquisition_time:.3g} ms for a small offset"),
-            ("phase variance", f"{variance:.3g} rad² ({math.degrees(variance**0.5):.2g}° rms) at {snr:g} dB SNR"),
+            (
+                "phase variance",
+                f"{variance:.3g} rad² ({math.degrees(variance**0.5):.2g}° rms) at {snr:g} dB SNR",
+            ),
         ]
         show_table(("", ""), rows)
     if csv:

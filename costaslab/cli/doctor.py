@@ -41,7 +41,9 @@ def _portaudio() -> tuple[bool, str]:
 
 
 def doctor(
-    loopback: Annotated[bool, Option("--loopback", help="Measure a card whose output is cabled to its input.")] = False,
+    loopback: Annotated[
+        bool, Option("--loopback", help="Measure a card whose output is cabled to its input.")
+    ] = False,
     device: o.Device = None,
     input_device: o.InputDevice = None,
     output_device: o.OutputDevice = None,
@@ -60,13 +62,21 @@ def doctor(
     announce_compiling()
     rate, level = whole("rate", 8000 if rate is None else rate, 8000, MAX_RATE), positive("level", level, 1)
     qt = qt_problem()
-    checks = {"kernels": _kernels(), "PortAudio": _portaudio(), "Qt": (not qt, qt or "a window can be opened")}
+    checks = {
+        "kernels": _kernels(),
+        "PortAudio": _portaudio(),
+        "Qt": (not qt, qt or "a window can be opened"),
+    }
     if not as_json:
-        show_table(("", "", ""), [(name, "ok" if ok else "PROBLEM", detail) for name, (ok, detail) in checks.items()])
+        show_table(
+            ("", "", ""), [(name, "ok" if ok else "PROBLEM", detail) for name, (ok, detail) in checks.items()]
+        )
     report = None
     if loopback or device or input_device or output_device:
         say("Playing a test signal for 7 s...")
-        report = check_loopback(*device_pair(input_device or device, output_device or device), rate, level, channel)
+        report = check_loopback(
+            *device_pair(input_device or device, output_device or device), rate, level, channel
+        )
     if as_json:
         listed = [{"name": name, "ok": ok, "detail": detail} for name, (ok, detail) in checks.items()]
         show_json({"checks": listed, "loopback": report and asdict(report)})

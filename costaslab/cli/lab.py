@@ -12,7 +12,9 @@ from rt.errors import Fault, as_fault
 
 
 def lab(
-    names: Annotated[list[str] | None, Argument(metavar="[NAME]...", help="Experiments; all if none.")] = None,
+    names: Annotated[
+        list[str] | None, Argument(metavar="[NAME]...", help="Experiments; all if none.")
+    ] = None,
     report: Annotated[Path, Option(metavar="DIR", help="The folder for the report.")] = Path("lab-report"),
     list_them: Annotated[bool, Option("--list", help="List the experiments and their files.")] = False,
     seed: o.Seed = 0,
@@ -23,7 +25,9 @@ def lab(
     from costaslab.report import write_lab_report
 
     announce_compiling()
-    chosen = [choice("experiment", name.replace("_", "-"), experiments.NAMES) for name in names or experiments.NAMES]
+    chosen = [
+        choice("experiment", name.replace("_", "-"), experiments.NAMES) for name in names or experiments.NAMES
+    ]
     whole("seed", seed, 0, 2**32 - 1)
     if list_them:
         show_table(("name", "experiment"), [(name, experiments.title(name)) for name in chosen])
@@ -42,7 +46,10 @@ def lab(
     if as_json:
         show_json({"experiments": [experiment.as_json() for experiment in done]})
     else:
-        rows = [(e.name, f"{sum(c.passed for c in e.checks)} of {len(e.checks)}", "" if e.passed else "FAILED") for e in done]
+        rows = [
+            (e.name, f"{sum(c.passed for c in e.checks)} of {len(e.checks)}", "" if e.passed else "FAILED")
+            for e in done
+        ]
         show_table(("experiment", "checks passed", ""), rows)
         say(f"Wrote {report / 'index.html'}")
     if failed := [experiment.name for experiment in done if not experiment.passed]:

@@ -9,20 +9,26 @@ from dsp.modes import MODES
 
 Mode = Annotated[str, Option("--mode", metavar="MODE", help=", ".join(MODES) + ".")]
 Rate = Annotated[
-    int | None, Option(metavar="HZ", help="The rate the chain runs at. [default: 8000, or what the baud needs]")
+    int | None,
+    Option(metavar="HZ", help="The rate the chain runs at. [default: 8000, or what the baud needs]"),
 ]
 Carrier = Annotated[
     float | None, Option(metavar="HZ", help="The carrier sent, or the receiver's nominal. [default: 2000]")
 ]
-Baud = Annotated[float | None, Option(metavar="N", help="Symbols a second. [default: 500; ax25 1200; psk31 31.25]")]
+Baud = Annotated[
+    float | None, Option(metavar="N", help="Symbols a second. [default: 500; ax25 1200; psk31 31.25]")
+]
 Tone = Annotated[float, Option(metavar="HZ", help="The AM message tone.")]
-Rolloff = Annotated[float | None, Option(metavar="R", help="Of root-raised-cosine pulses. [default: 0.25; ax25 0.5]")]
+Rolloff = Annotated[
+    float | None, Option(metavar="R", help="Of root-raised-cosine pulses. [default: 0.25; ax25 0.5]")
+]
 Level = Annotated[float, Option(metavar="PEAK", help="Peak amplitude sent; full scale is 1.")]
 Seconds = Annotated[float | None, Option(metavar="S", help="Stop after this much signal.")]
 Seed = Annotated[int, Option(metavar="N", help="Seeds the noise and the random data.")]
 
 Bandwidth = Annotated[
-    float | None, Option(metavar="HZ", help="The loop's one-sided noise bandwidth. [default: the receiver's choice]")
+    float | None,
+    Option(metavar="HZ", help="The loop's one-sided noise bandwidth. [default: the receiver's choice]"),
 ]
 Damping = Annotated[float, Option(metavar="ZETA", help="The loop's damping factor.")]
 Bare = Annotated[
@@ -37,14 +43,20 @@ Equalizer = Annotated[bool, Option(help="Let the LMS equalizer adapt.")]
 Device = Annotated[str | None, Option(metavar="D", help="A number or name from `costas devices`.")]
 InputDevice = Annotated[str | None, Option(metavar="D", help="The input, if it is not --device.")]
 OutputDevice = Annotated[str | None, Option(metavar="D", help="The output, if it is not --device.")]
-Channel = Annotated[int | None, Option(metavar="N", help="Input channel, from 1. [default: the one with the signal]")]
+Channel = Annotated[
+    int | None, Option(metavar="N", help="Input channel, from 1. [default: the one with the signal]")
+]
 
 Snr = Annotated[float | None, Option(metavar="DB", help="Simulated noise, over 0 to rate/2.")]
 Offset = Annotated[float, Option(metavar="HZ", help="Simulated carrier offset.")]
-Ppm = Annotated[float, Option("--ppm", metavar="PPM", help="How much faster the simulated sender's clock runs.")]
+Ppm = Annotated[
+    float, Option("--ppm", metavar="PPM", help="How much faster the simulated sender's clock runs.")
+]
 Echo = Annotated[str | None, Option(metavar="GAIN@MS", help="A simulated echo, like 0.3@1.")]
 
-Message = Annotated[str | None, Option(metavar="FILE", help="The AM message: an audio file (tx: or `input`).")]
+Message = Annotated[
+    str | None, Option(metavar="FILE", help="The AM message: an audio file (tx: or `input`).")
+]
 Text = Annotated[str | None, Option("--text", metavar="TEXT", help="Send this text.")]
 File = Annotated[str | None, Option("--file", metavar="PATH", help="Send this file.")]
 Repeat = Annotated[int, Option(metavar="N", help="Send the message this many times; 0 is until stopped.")]
@@ -59,7 +71,9 @@ Step = Annotated[float, Option(metavar="HZ", help="Between the carriers of a swe
 Low = Annotated[float | None, Option(metavar="HZ", help="A sweep's lowest carrier. [default: 100]")]
 High = Annotated[float | None, Option(metavar="HZ", help="Its highest. [default: 100 below half the rate]")]
 Dwell = Annotated[float, Option(metavar="S", help="Seconds on each carrier of a sweep.")]
-Ramp = Annotated[float | None, Option(metavar="HZ/S", help="The speed of the hold-in ramp. [default: 200 or less]")]
+Ramp = Annotated[
+    float | None, Option(metavar="HZ/S", help="The speed of the hold-in ramp. [default: 200 or less]")
+]
 
 Csv = Annotated[str | None, Option("--csv", metavar="FILE", help="Write the table as CSV.")]
 Plot = Annotated[str | None, Option(metavar="FILE", help="Write the figure, as .png or .svg.")]

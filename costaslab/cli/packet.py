@@ -10,11 +10,17 @@ from rt.text import running_text
 
 
 def packet(
-    source: Annotated[str, Argument(metavar="FILE", help="Complex baseband: .mat, .npy, or stereo I/Q audio.")],
+    source: Annotated[
+        str, Argument(metavar="FILE", help="Complex baseband: .mat, .npy, or stereo I/Q audio.")
+    ],
     samples_per_symbol: Annotated[int, Option(metavar="N", help="Of the rectangular BPSK pulses.")] = 8,
     sync: Annotated[str, Option(metavar="WORD", help="pn31, barker13, or the bits themselves.")] = "pn31",
-    data_bits: Annotated[int | None, Option(metavar="N", help="Between the sync words. [default: found]")] = None,
-    bit_order: Annotated[str, Option(metavar="ORDER", help="lsb or msb: which bit of a byte comes first.")] = "lsb",
+    data_bits: Annotated[
+        int | None, Option(metavar="N", help="Between the sync words. [default: found]")
+    ] = None,
+    bit_order: Annotated[
+        str, Option(metavar="ORDER", help="lsb or msb: which bit of a byte comes first.")
+    ] = "lsb",
     variable: Annotated[str, Option(metavar="NAME", help="The array in a .mat file.")] = "x",
     as_json: o.Json = False,
 ) -> None:
@@ -29,9 +35,13 @@ def packet(
     text = found.data.decode(errors="replace") if found else ""
     if as_json:
         where = {"start_sample": found and found.start, "phase_rad": found and found.phase}
-        show_json({"found": found is not None, "text": text, "hex": found.data.hex() if found else "", **where})
+        show_json(
+            {"found": found is not None, "text": text, "hex": found.data.hex() if found else "", **where}
+        )
     elif found:
         show(running_text(text))
-        say(f"{len(found.data)} bytes, from sample {found.start}, at a phase of {math.degrees(found.phase):.0f} degrees.")
+        say(
+            f"{len(found.data)} bytes, from sample {found.start}, at a phase of {math.degrees(found.phase):.0f} degrees."
+        )
     else:
         say("No packet found: check --samples-per-symbol and --sync.")

@@ -6,7 +6,16 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Argument, Option
 
 from costaslab.cli import options as o
-from costaslab.cli.terminal import announce_compiling, cell, say, show, show_json, show_table, warn, with_progress
+from costaslab.cli.terminal import (
+    announce_compiling,
+    cell,
+    say,
+    show,
+    show_json,
+    show_table,
+    warn,
+    with_progress,
+)
 from rt.errors import Fault
 
 if TYPE_CHECKING:
@@ -48,20 +57,27 @@ def _show(results: "Results") -> None:
 
 
 def pullin(
-    source: Annotated[str | None, Argument(metavar="[FILE]", help="A recording of `costas tx --sweep`.")] = None,
+    source: Annotated[
+        str | None, Argument(metavar="[FILE]", help="A recording of `costas tx --sweep`.")
+    ] = None,
     mode: o.Mode = "bpsk",
     rate: o.Rate = None,
     carrier: o.Carrier = None,
     baud: o.Baud = None,
     tone: o.Tone = 200,
     bandwidth: Annotated[
-        list[float] | None, Option(metavar="HZ", help="Loop noise bandwidth; repeat it to compare. [default: 1000]")
+        list[float] | None,
+        Option(metavar="HZ", help="Loop noise bandwidth; repeat it to compare. [default: 1000]"),
     ] = None,
     damping: o.Damping = 0.707,
     hilbert: o.Hilbert = "remez",
-    acquire: Annotated[bool, Option("--acquire", help="Measure the full receiver, not the bare loop.")] = False,
+    acquire: Annotated[
+        bool, Option("--acquire", help="Measure the full receiver, not the bare loop.")
+    ] = False,
     bare: Annotated[bool, Option("--bare", hidden=True)] = False,
-    amplitude: Annotated[float, Option(metavar="PEAK", help="Of the simulated signal; k1 is made for it.")] = 1,
+    amplitude: Annotated[
+        float, Option(metavar="PEAK", help="Of the simulated signal; k1 is made for it.")
+    ] = 1,
     snr: o.Snr = None,
     step: o.Step = 50,
     low: o.Low = None,
@@ -70,8 +86,12 @@ def pullin(
     ramp: o.Ramp = None,
     phases: Annotated[int, Option(metavar="N", help="Start phases at each carrier.")] = 4,
     seed: o.Seed = 0,
-    loopback: Annotated[bool, Option("--loopback", help="Through a card whose output is cabled to its input.")] = False,
-    listen: Annotated[bool, Option("--listen", help="Wait for another computer's `costas tx --sweep`.")] = False,
+    loopback: Annotated[
+        bool, Option("--loopback", help="Through a card whose output is cabled to its input.")
+    ] = False,
+    listen: Annotated[
+        bool, Option("--listen", help="Wait for another computer's `costas tx --sweep`.")
+    ] = False,
     device: o.Device = None,
     input_device: o.InputDevice = None,
     output_device: o.OutputDevice = None,
@@ -106,7 +126,9 @@ def pullin(
     plan = Plan.spanning(link, step, low, high, seconds=dwell, seed=seed, ramp=speed)
     check_result_paths(csv, plot, source)
     if source is not None or listen:
-        listener = PortAudioDevice(input_device or device) if source is None else FakeDevice(AudioReader(source))
+        listener = (
+            PortAudioDevice(input_device or device) if source is None else FakeDevice(AudioReader(source))
+        )
         heard_at = rate or _LISTENING_RATE
         steps = follow_sweep(Exchange(listener, heard_at, channel=channel), heard_at, bench_for)
         if listen:
@@ -114,7 +136,9 @@ def pullin(
     elif loopback or device or input_device or output_device:
         audio = sweep_audio(plan, level)
         heard_on, played_on = device_pair(input_device or device, output_device or device)
-        steps = follow_sweep(Exchange(heard_on, link.rate, audio, played_on, channel), link.rate, bench_for, patience=8)
+        steps = follow_sweep(
+            Exchange(heard_on, link.rate, audio, played_on, channel), link.rate, bench_for, patience=8
+        )
     else:
         steps = simulate(plan, bench_for(link), snr)
     results = with_progress("Pull-in", steps)

@@ -76,7 +76,9 @@ class Reporter:
         parts = [f"{listening.seconds:.0f} s", values["lock"], values["carrier"], values["level"]]
         parts.append(level_meter(listening.status.level))
         counts = [name for name in ("packets", "frames", "BER", "bandwidth") if values.get(name, "-") != "-"]
-        self._line.update(" ".join([part for part in parts if part != "-"] + [f"{n} {values[n]}" for n in counts]))
+        self._line.update(
+            " ".join([part for part in parts if part != "-"] + [f"{n} {values[n]}" for n in counts])
+        )
 
     def finish(self, listening: Listening, failed: bool) -> None:
         """Raises if a file was to be saved and is not whole."""
@@ -104,7 +106,11 @@ class Reporter:
         if transfer is None:
             return outputs.save_path and "no file arrived: check that --mode and --baud match the sender's"
         kept = outputs.save_partial(transfer)
-        problem = f"missing packets {transfer.missing()} (of 0-{transfer.count - 1})" if transfer.missing() else "its hash is wrong"
+        problem = (
+            f"missing packets {transfer.missing()} (of 0-{transfer.count - 1})"
+            if transfer.missing()
+            else "its hash is wrong"
+        )
         where = f"what came is in {kept}" if kept else "without --save nothing was kept"
         return f"the file is incomplete: {problem}; {where}; send it again with --repeat"
 
@@ -112,7 +118,9 @@ class Reporter:
 def _summary_rows(listening: Listening) -> list[tuple[str, str]]:
     status, tester, values = listening.status, listening.decoder.tester, readings.readings(listening)
     first = cell(status.lock_time, "first after {:.2f} s")
-    lock = "never" if status.lock_time is None else f"{first}; {'held' if status.locked else 'lost'} at the end"
+    lock = (
+        "never" if status.lock_time is None else f"{first}; {'held' if status.locked else 'lost'} at the end"
+    )
     rows = [("signal", f"{listening.seconds:.2f} s"), ("lock", lock)]
     values["SNR"] = cell(status.snr, "{:.1f} dB")
     rows += [(name, value) for name, value in values.items() if name != "lock" and value != "-"]

@@ -10,7 +10,9 @@ from dsp.limits import MAX_CHANNELS, SettingError, whole
 
 
 def rx(
-    source: Annotated[str | None, Argument(metavar="[FILE]", help="An audio file; - is standard input.")] = None,
+    source: Annotated[
+        str | None, Argument(metavar="[FILE]", help="An audio file; - is standard input.")
+    ] = None,
     mode: o.Mode = "bpsk",
     rate: o.Rate = None,
     carrier: o.Carrier = None,
@@ -29,7 +31,8 @@ def rx(
     channel: o.Channel = None,
     seconds: o.Seconds = None,
     raw: Annotated[
-        str | None, Option(metavar="FORMAT", help="FILE has no header: u8, s16, s24, s32, f32, ulaw, s16be, ...")
+        str | None,
+        Option(metavar="FORMAT", help="FILE has no header: u8, s16, s24, s32, f32, ulaw, s16be, ..."),
     ] = None,
     raw_rate: Annotated[int | None, Option(metavar="HZ", help="Its rate. [default: the chain's]")] = None,
     raw_channels: Annotated[int, Option(metavar="N", help="Its channels.")] = 1,
@@ -40,9 +43,13 @@ def rx(
     monitor: o.Monitor = None,
     save: o.Save = None,
     kiss: Annotated[str | None, Option(metavar="FILE", help="ax25: write the frames as KISS.")] = None,
-    kiss_port: Annotated[int | None, Option(metavar="PORT", help="ax25: serve KISS on this TCP port.")] = None,
+    kiss_port: Annotated[
+        int | None, Option(metavar="PORT", help="ax25: serve KISS on this TCP port.")
+    ] = None,
     kiss_host: Annotated[str, Option(metavar="ADDRESS", help="The address to serve it on.")] = "127.0.0.1",
-    calibrate: Annotated[bool, Option("--calibrate", help="Judge the tone of `costas tx --calibrate`.")] = False,
+    calibrate: Annotated[
+        bool, Option("--calibrate", help="Judge the tone of `costas tx --calibrate`.")
+    ] = False,
     gui: o.Gui = None,
     as_json: o.Json = False,
 ) -> None:
@@ -59,7 +66,9 @@ def rx(
 
     announce_compiling()
     link, seconds = Link.of(mode, rate, carrier, baud, tone, rolloff), o.check_seconds(seconds)
-    settings = LoopSettings(bandwidth, damping, bare, 1 if amplitude is None else amplitude, hilbert, equalizer=equalizer)
+    settings = LoopSettings(
+        bandwidth, damping, bare, 1 if amplitude is None else amplitude, hilbert, equalizer=equalizer
+    )
     settings.design(link)
     o.at_most_one({"FILE": source, "--device": input_device or device})
     o.at_most_one({"--monitor": monitor, "--output-device": output_device})

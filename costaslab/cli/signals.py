@@ -36,7 +36,9 @@ def make_transmitter(
         message, repeat = b"costaslab test", 0
     else:
         return Transmitter(link, level)
-    return Transmitter(link, level, message_source(link, message, file is not None, repeat, callsigns, scrambled))
+    return Transmitter(
+        link, level, message_source(link, message, file is not None, repeat, callsigns, scrambled)
+    )
 
 
 def am_message(link: Link, path: str, repeat: int) -> Playback:
@@ -46,4 +48,6 @@ def am_message(link: Link, path: str, repeat: int) -> Playback:
 
 def require_am(link: Link) -> None:
     if link.mode.has_symbols:
-        raise SettingError(f"--message is for mode am, not {link.mode.name}: add --mode am, or use --text or --file")
+        raise SettingError(
+            f"--message is for mode am, not {link.mode.name}: add --mode am, or use --text or --file"
+        )

@@ -45,7 +45,14 @@ def signoff(
         }
         for sheet in sheets
     ]
-    headings = ("mode", "correct operation", "pull-in (Hz)", "largest deviation (Hz)", "time a sample", "budget")
+    headings = (
+        "mode",
+        "correct operation",
+        "pull-in (Hz)",
+        "largest deviation (Hz)",
+        "time a sample",
+        "budget",
+    )
     rows = [
         (
             sheet.link.mode.name.upper(),

@@ -20,7 +20,9 @@ def tx(
     rolloff: o.Rolloff = None,
     level: o.Level = 0.5,
     seconds: o.Seconds = None,
-    to: Annotated[str | None, Option(metavar="FILE", help="Write a file instead; - is standard output.")] = None,
+    to: Annotated[
+        str | None, Option(metavar="FILE", help="Write a file instead; - is standard output.")
+    ] = None,
     device: o.Device = None,
     input_device: o.InputDevice = None,
     output_device: o.OutputDevice = None,
@@ -35,8 +37,12 @@ def tx(
     callsign: Annotated[str, Option(metavar="CALL", help="ax25: the sender.")] = "N0CALL",
     destination: Annotated[str, Option(metavar="CALL", help="ax25: the addressee.")] = "CQ",
     scramble: Annotated[bool, Option(help="ax25: use the G3RUH scrambler.")] = True,
-    calibrate: Annotated[bool, Option("--calibrate", help="Send the reference tone for setting levels.")] = False,
-    sweep: Annotated[bool, Option("--sweep", help="Send the stepped sweep for `costas pullin --listen`.")] = False,
+    calibrate: Annotated[
+        bool, Option("--calibrate", help="Send the reference tone for setting levels.")
+    ] = False,
+    sweep: Annotated[
+        bool, Option("--sweep", help="Send the stepped sweep for `costas pullin --listen`.")
+    ] = False,
     step: o.Step = 50,
     low: o.Low = None,
     high: o.High = None,
@@ -64,7 +70,9 @@ def tx(
 
     announce_compiling()
     link, seconds = Link.of(mode, rate, carrier, baud, tone, rolloff), o.check_seconds(seconds)
-    o.at_most_one({"--text": text, "--file": file, "--message": message, "--calibrate": calibrate, "--sweep": sweep})
+    o.at_most_one(
+        {"--text": text, "--file": file, "--message": message, "--calibrate": calibrate, "--sweep": sweep}
+    )
     o.at_most_one({"--external-carrier": external_carrier, "--calibrate": calibrate, "--sweep": sweep})
     listens = external_carrier or message == "input"
     o.at_most_one({"--to": to, "--output-device": output_device, "--device": None if listens else device})
@@ -79,7 +87,9 @@ def tx(
     if calibrate:
         signal = Playback(reference_tone(link.rate, level), repeat=0)
     elif sweep:
-        plan = Plan.spanning(link, step, low, high, seconds=dwell, seed=seed, ramp=200 if ramp is None else ramp)
+        plan = Plan.spanning(
+            link, step, low, high, seconds=dwell, seed=seed, ramp=200 if ramp is None else ramp
+        )
         signal = Playback(sweep_audio(plan, level), repeat)
     audio: Playback | Device | None = None
     if message == "input":
@@ -100,12 +110,20 @@ def tx(
         audio = output if same else PortAudioDevice(input_device or device)
     sending = Sending(signal, output, link.rate, audio, channel, seconds)
 
-    what = "the reference tone" if calibrate else "a sweep" if sweep else f"{link.mode.name} on {link.carrier:g} Hz"
+    what = (
+        "the reference tone"
+        if calibrate
+        else "a sweep"
+        if sweep
+        else f"{link.mode.name} on {link.carrier:g} Hz"
+    )
     line = StatusLine(not as_json and to != "-")
 
     def tick() -> bool:
         total = sending.duration
-        progress = f" of {total:.1f} s ({min(sending.seconds / total, 1):.0%})" if total else " s (Ctrl-C stops)"
+        progress = (
+            f" of {total:.1f} s ({min(sending.seconds / total, 1):.0%})" if total else " s (Ctrl-C stops)"
+        )
         line.update(f"sending {what}: {sending.seconds:.1f}{progress}")
         return sending.running() and not stop.is_set()
 
@@ -124,7 +142,9 @@ def tx(
         finally:
             line.clear()
             sending.close()
-    warnings = [f"audio was lost in {sending.dropouts} dropouts: close other programs"] * bool(sending.dropouts)
+    warnings = [f"audio was lost in {sending.dropouts} dropouts: close other programs"] * bool(
+        sending.dropouts
+    )
     if signal.length and signal.sent < signal.length:
         warnings.append(f"stopped with {signal.sent / signal.length:.0%} of the message sent")
     if as_json:

@@ -15,9 +15,17 @@ def run(lab: Sheet) -> None:
     z = HilbertFilter().process(np.cos(2 * np.pi * 200 * t) * np.cos(2 * np.pi * 1300 * t))[32:]
     lab.near("carrier found (Hz)", coarse_frequency(z, 8000, order=2), 1300, 0.5, "one bin of the square")
     plain, squared = (20 * np.log10(np.abs(np.fft.fft(x)) / 8000 + 1e-4) for x in (z, z * z))
-    lab.near("line at 2fc over that at 2fc + 2·tone (dB)", squared[2600] - squared[3000], 6.02, 0.05, "Hilbert ripple")
+    lab.near(
+        "line at 2fc over that at 2fc + 2·tone (dB)",
+        squared[2600] - squared[3000],
+        6.02,
+        0.05,
+        "Hilbert ripple",
+    )
 
-    before, after = lab.plots(("Signal", "frequency (Hz)", "level (dB)"), ("Squared", "frequency (Hz)", "level (dB)"))
+    before, after = lab.plots(
+        ("Signal", "frequency (Hz)", "level (dB)"), ("Squared", "frequency (Hz)", "level (dB)")
+    )
     before.plot(plain[:4000])
     after.plot(squared[:4000])
 

@@ -15,13 +15,21 @@ def run(lab: Sheet) -> None:
     baseband = np.kron(symbols, np.hamming(20))
     t = np.arange(len(baseband)) / 10_000
     audio = (baseband * np.exp(1j * (2 * np.pi * 1000 * t + 0.5))).real
-    settling, ramp = lab.plots(("From 0.5 rad off", "sample", "θ (rad)"), ("0.2 Hz off", "time (s)", "θ (rad)"))
+    settling, ramp = lab.plots(
+        ("From 0.5 rad off", "sample", "θ (rad)"), ("0.2 Hz off", "time (s)", "θ (rad)")
+    )
     for step, expected in ((0.002, 1880), (0.003, 1260), (0.004, 940), (1, None)):
         theta = FourArmLoop(step=step).process(audio[:6000])
         error = np.abs((theta - 0.5 + np.pi / 4) % (np.pi / 2) - np.pi / 4)
         if expected:
             samples = np.flatnonzero(error > 0.1)[-1]
-            lab.near(f"samples to settle, μ {step}", samples, expected, 0.1 * expected, "a rounded figure, and the data")
+            lab.near(
+                f"samples to settle, μ {step}",
+                samples,
+                expected,
+                0.1 * expected,
+                "a rounded figure, and the data",
+            )
             settling.plot(theta, label=f"μ {step}")
         else:
             lab.at_least("mean error at μ 1 (rad)", error[3000:].mean(), 0.2, "a random phase gives 0.39")

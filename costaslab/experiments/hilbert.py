@@ -7,8 +7,8 @@ phasor of steady length. The Remez design spreads its error evenly from 0.1 to 0
 import numpy as np
 
 from costaslab import HilbertFilter
-from costaslab.figures import response_db
 from costaslab.experiments.sheet import Sheet, main
+from costaslab.figures import response_db
 
 PUBLISHED = [0.63135, 0.19682, 0.10302, 0.05954, 0.03439, 0.01883, 0.00928, 0.00420]
 
@@ -23,7 +23,9 @@ def run(lab: Sheet) -> None:
         hilbert = HilbertFilter(design)
         z = hilbert.process(np.cos(0.7 * n))
         error = np.abs(z - np.exp(0.7j * (n - 16)))[32:].max()
-        lab.at_most(f"{design}: error against a phasor 16 samples late", error, 0.005, "the pass band's ripple")
+        lab.at_most(
+            f"{design}: error against a phasor 16 samples late", error, 0.005, "the pass band's ripple"
+        )
         taps.plot(hilbert.taps, marker, label=design)
         cycles, db = response_db(hilbert.taps)
         gain.plot(8000 * cycles, db, label=design)

@@ -21,15 +21,21 @@ def run(lab: Sheet) -> None:
     loop, step = CostasLoop(16000, 2000, 1000), 0.1
     phase = loop.process(carrier[:101] * np.exp(1j * step)).phase[1:]
     model = step * loop.design.step_response(100)
-    lab.at_most("step of 0.1 rad: distance from H(z)", np.abs(phase - model).max(), step**3 / 6, "sin θ is not θ")
+    lab.at_most(
+        "step of 0.1 rad: distance from H(z)", np.abs(phase - model).max(), step**3 / 6, "sin θ is not θ"
+    )
 
     narrow, variance = CostasLoop(16000, 2000, 50), 0.05
     jitter = narrow.process(carrier + lab.noise(len(carrier), variance)).phase
     expected = 50 * variance / 16000
     looks = 2 * 50 * len(carrier) / 16000
-    lab.near("phase variance at 50 Hz (rad²)", jitter.var(), expected, 4 * expected * (2 / looks) ** 0.5, "4σ")
+    lab.near(
+        "phase variance at 50 Hz (rad²)", jitter.var(), expected, 4 * expected * (2 / looks) ** 0.5, "4σ"
+    )
 
-    response, noisy = lab.plots(("Phase step", "sample", "phase (rad)"), ("In noise", "time (s)", "phase (rad)"))
+    response, noisy = lab.plots(
+        ("Phase step", "sample", "phase (rad)"), ("In noise", "time (s)", "phase (rad)")
+    )
     response.plot(phase, lw=4, alpha=0.5, label="loop")
     response.plot(model, label="H(z)")
     noisy.plot(np.arange(16000) / 16000, jitter[:16000])

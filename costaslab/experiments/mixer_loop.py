@@ -24,10 +24,15 @@ def run(lab: Sheet) -> None:
         inverted.append(np.mean(decided[5:] != sent[5:-1]) > 0.5)
         right += np.array_equal(DifferentialDecoder().process(decided)[5:], data)
     lab.rate("share of runs inverted", np.array(inverted), 0.5)
-    lab.at_least("runs right with differential coding", right, 396, "a start near 90° can outlast the lead-in", "400")
+    lab.at_least(
+        "runs right with differential coding", right, 396, "a start near 90° can outlast the lead-in", "400"
+    )
 
     bits, vco, drive, output = lab.plots(
-        ("Data", "bit", "value"), ("VCO: in step, or 180° off", "sample", "value"), ("VCO drive", "sample", "Hz"), ("Before the threshold", "sample", "I")
+        ("Data", "bit", "value"),
+        ("VCO: in step, or 180° off", "sample", "value"),
+        ("VCO drive", "sample", "Hz"),
+        ("Before the threshold", "sample", "I"),
     )
     bits.step(range(24), data, where="mid", lw=5, alpha=0.5, label="in")
     bits.step(range(24), DifferentialDecoder().process(decided)[5:], where="mid", label="out")

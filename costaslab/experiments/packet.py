@@ -26,7 +26,10 @@ def run(lab: Sheet) -> None:
     hits = SyncCorrelator(2 * SYNC - 1).process(symbols)
     lab.equal("symbols between the peaks", np.diff([hit.position for hit in hits]).tolist(), [127])
 
-    signal, peaks = lab.plots(("Received, turned back by the phase found", "sample", "I"), ("Correlation with the sync word", "symbol", "magnitude"))
+    signal, peaks = lab.plots(
+        ("Received, turned back by the phase found", "sample", "I"),
+        ("Correlation with the sync word", "symbol", "magnitude"),
+    )
     signal.plot((x * np.exp(-1j * (found.phase if found else 0))).real, lw=0.6)
     peaks.plot(np.abs(np.correlate(symbols, 2 * SYNC - 1, "valid")))
 

@@ -13,7 +13,10 @@ from costaslab.experiments.sheet import Sheet, main
 def run(lab: Sheet) -> None:
     count = 1_000_000
     noise = lab.noise(count, 10**-0.8).real
-    plots = lab.plots(("Steady error", "θ (degrees)", "bit error rate"), ("Phase noise", "rms θ (degrees)", "bit error rate"))
+    plots = lab.plots(
+        ("Steady error", "θ (degrees)", "bit error rate"),
+        ("Phase noise", "rms θ (degrees)", "bit error rate"),
+    )
     for degrees, averaged in ((10, 2.45e-4), (20, 1.04e-3), (30, 9.43e-3)):
         theta = np.radians(degrees)
         steady, noisy = np.cos(theta) + noise < 0, np.cos(lab.random.normal(0, theta, count)) + noise < 0

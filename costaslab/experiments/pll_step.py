@@ -19,7 +19,12 @@ def run(lab: Sheet) -> None:
         for detector in ("pll", "costas"):
             drive = Pll(rate=2000, natural_frequency=10, detector=detector).process(signal).drive
             if (name, detector) == ("BPSK", "pll"):
-                lab.at_least("pll on BPSK: rms miss (Hz)", np.sqrt(np.mean((drive[2000:] - 20) ** 2)), 5, "it does not settle")
+                lab.at_least(
+                    "pll on BPSK: rms miss (Hz)",
+                    np.sqrt(np.mean((drive[2000:] - 20) ** 2)),
+                    5,
+                    "it does not settle",
+                )
             else:
                 lab.near(f"{detector} on {name}: final frequency (Hz)", drive[-1], 20, 1e-3, "no noise")
             plot.plot(drive[:1200], label=detector)

@@ -16,7 +16,12 @@ def run(lab: Sheet) -> None:
     lab.digits("frequency lock delay (samples)", frequency_delay, 78.9568, 6)
     lab.digits("phase lock delay (samples)", phase_delay, 130, 6)
     sync.damping = 0.707
-    lab.digits("pull-in range at ζ 0.707 (cycles a sample)", sync.predictions().pull_in_range / (2 * np.pi), 0.0100, 3)
+    lab.digits(
+        "pull-in range at ζ 0.707 (cycles a sample)",
+        sync.predictions().pull_in_range / (2 * np.pi),
+        0.0100,
+        3,
+    )
 
     widths = np.geomspace(0.001, 0.3, 50)
     rows = np.array([CarrierSynchronizer(normalized_bandwidth=width).predictions() for width in widths])

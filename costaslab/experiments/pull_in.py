@@ -11,10 +11,10 @@ a range to cover, not a number to hit.
 import numpy as np
 
 from costaslab import figures
+from costaslab.experiments.sheet import Sheet, main
 from dsp.settings import Link, LoopSettings
 from rt.measure.pullin import Plan, simulate
 from rt.measure.trials import Bench
-from costaslab.experiments.sheet import Sheet, main
 
 BANDWIDTHS = (50, 100, 200, 500, 1000)
 REACH = {"bpsk": (100, 300, 450, 900, 1450), "am": (50, 150, 150, 100, 1700)}  # Hz to each side
@@ -29,7 +29,9 @@ def run(lab: Sheet) -> None:
             edges.append([(curve.edge(-1), curve.edge(1)) for curve in results.curves])
             if not message:
                 lab.figures.append(figures.pullin(results))
-        for bandwidth, reach, (low, high) in zip(BANDWIDTHS, reaches, np.median(np.array(edges, float), axis=0), strict=True):
+        for bandwidth, reach, (low, high) in zip(
+            BANDWIDTHS, reaches, np.median(np.array(edges, float), axis=0), strict=True
+        ):
             board = ("400", "3300") if (mode, bandwidth) == ("am", 1000) else ("", "")
             lab.near(f"{mode}, {bandwidth} Hz: lowest", low, 2000 - reach, 100, "two steps", board[0])
             lab.near(f"{mode}, {bandwidth} Hz: highest", high, 2000 + reach, 100, "two steps", board[1])

@@ -9,7 +9,16 @@ signal's power was 2.5. It is really 12 dB, and that is what is simulated here.
 
 import numpy as np
 
-from costaslab import CarrierSynchronizer, Constellation, Fir, Pulse, PulseShaper, ber_theory, coarse_frequency, resolve_ambiguity
+from costaslab import (
+    CarrierSynchronizer,
+    Constellation,
+    Fir,
+    Pulse,
+    PulseShaper,
+    ber_theory,
+    coarse_frequency,
+    resolve_ambiguity,
+)
 from costaslab.experiments.sheet import Sheet, main
 
 
@@ -31,7 +40,14 @@ def run(lab: Sheet) -> None:
     theory = ber_theory(qam, 12)
     lab.digits("theory at 12 dB", theory, 1.39e-4, 3)
     within = 4 * (theory / len(wrong)) ** 0.5 + ber_theory(qam, 11.85) - theory
-    lab.near("bit error rate", wrong.mean(), theory, within, "4σ, and 0.15 dB for jitter and cut pulses", "1.56e-4 at 8 dB")
+    lab.near(
+        "bit error rate",
+        wrong.mean(),
+        theory,
+        within,
+        "4σ, and 0.15 dB for jitter and cut pulses",
+        "1.56e-4 at 8 dB",
+    )
     lab.constellations(after_the_coarse_step=matched, after_the_loop=resolved)
 
 

@@ -6,7 +6,15 @@ still once a coarse correction comes first. The error is the rms distance from t
 
 import numpy as np
 
-from costaslab import CarrierSynchronizer, CoarseFrequencyCorrector, Constellation, Fir, Pulse, PulseShaper, resolve_ambiguity
+from costaslab import (
+    CarrierSynchronizer,
+    CoarseFrequencyCorrector,
+    Constellation,
+    Fir,
+    Pulse,
+    PulseShaper,
+    resolve_ambiguity,
+)
 from costaslab.experiments.sheet import Sheet, main
 
 
@@ -18,7 +26,10 @@ def run(lab: Sheet) -> None:
     received = signal * np.exp(1j * turning) + lab.noise(len(signal), 0.01)  # Eb/N0 20 dB
 
     results = {}
-    for name, x in (("loop_alone", received), ("coarse_step_first", CoarseFrequencyCorrector(10_000).process(received))):
+    for name, x in (
+        ("loop_alone", received),
+        ("coarse_step_first", CoarseFrequencyCorrector(10_000).process(received)),
+    ):
         corrected, _ = CarrierSynchronizer("qam", 4, damping=0.7, normalized_bandwidth=0.005).process(x)
         symbols = Fir(pulse.matched_taps(4)).process(corrected)[40::4]
         results[name] = resolve_ambiguity(symbols[-4000:], sent[-4010:-10], symmetry=4)

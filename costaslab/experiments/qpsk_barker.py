@@ -26,9 +26,16 @@ def run(lab: Sheet) -> None:
         for end, counts in errors.items():
             resolved = resolve_ambiguity(corrected[end - 4000 : end], word, symmetry=4)
             counts.append(int(np.sum(qpsk.demodulate(resolved) != qpsk.demodulate(sent[end - 4000 : end]))))
-    lab.at_most("errors after 10,000 symbols, median run", np.median(errors[10_000]), 3, "theory gives 0.3", "3")
+    lab.at_most(
+        "errors after 10,000 symbols, median run", np.median(errors[10_000]), 3, "theory gives 0.3", "3"
+    )
     lab.rate("share of runs that lock too late", np.array(errors[10_000]) > 3, 0.18)
-    lab.at_least("runs of 100 with at most 3 errors after 20,000", np.sum(np.array(errors[20_000]) <= 3), 97, "noise spoils 1 in 2000")
+    lab.at_least(
+        "runs of 100 with at most 3 errors after 20,000",
+        np.sum(np.array(errors[20_000]) <= 3),
+        97,
+        "noise spoils 1 in 2000",
+    )
     lab.constellations(received=received, synchronized=resolved)
 
 

@@ -60,15 +60,26 @@ class Sheet:
             axes.plot(values[-2000:].real, values[-2000:].imag, ".", ms=2)
             axes.set_aspect("equal", "datalim")
 
-    def _add(self, name: str, expected: Any, measured: Any, tolerance: str, passed: Any, published: str) -> None:
+    def _add(
+        self, name: str, expected: Any, measured: Any, tolerance: str, passed: Any, published: str
+    ) -> None:
         measured = measured.item() if isinstance(measured, np.generic) else measured
         self.checks.append(Check(name, expected, measured, tolerance, bool(passed), published))
 
     def equal(self, name: str, measured: Any, expected: Any, published: str = "") -> None:
         self._add(name, expected, measured, "exact", measured == expected, published)
 
-    def near(self, name: str, measured: Any, expected: float, within: float, why: str, published: str = "") -> None:
-        self._add(name, float(expected), measured, f"±{within:.2g}: {why}", abs(measured - expected) <= within, published)
+    def near(
+        self, name: str, measured: Any, expected: float, within: float, why: str, published: str = ""
+    ) -> None:
+        self._add(
+            name,
+            float(expected),
+            measured,
+            f"±{within:.2g}: {why}",
+            abs(measured - expected) <= within,
+            published,
+        )
 
     def digits(self, name: str, measured: Any, expected: float, digits: int, published: str = "") -> None:
         passed = float(f"{measured:.{digits}g}") == expected
@@ -99,7 +110,9 @@ def main() -> None:
     sheet = Sheet(Path(sys.argv[0]).stem, sys.modules["__main__"])
     sheet.module.run(sheet)
     for check in sheet.checks:
-        print(f"{'pass' if check.passed else 'FAILED'}  {check.name}: {shown(check.measured)} ({shown(check.expected)})")
+        print(
+            f"{'pass' if check.passed else 'FAILED'}  {check.name}: {shown(check.measured)} ({shown(check.expected)})"
+        )
     for number, figure in enumerate(sheet.figures, 1):
         figures.save(figure, f"{sheet.name}-{number}.png")
     sys.exit(not sheet.passed)

@@ -16,10 +16,17 @@ def run(lab: Sheet) -> None:
     matched = Fir(pulse.matched_taps(8)).process(signal + lab.noise(len(signal), 0.08))
     (plot,) = lab.plots(("Where the symbols are taken", "symbol", "samples after 8·k"))
     for detector in ("gardner", "early-late"):
-        times, turned = (TimingRecovery(8, detector, pulse=pulse).process(x).times for x in (matched, matched * np.exp(1j)))
+        times, turned = (
+            TimingRecovery(8, detector, pulse=pulse).process(x).times for x in (matched, matched * np.exp(1j))
+        )
         period = np.polyfit(np.arange(len(times) - 1000), times[1000:], 1)[0]
         lab.near(f"{detector}: samples a symbol", period, 8.01, 2e-4, "0.6 sample over 3000 symbols")
-        lab.at_most(f"{detector}: change from a carrier phase of 1 rad", np.abs(turned - times).max(), 1e-3, "rounding")
+        lab.at_most(
+            f"{detector}: change from a carrier phase of 1 rad",
+            np.abs(turned - times).max(),
+            1e-3,
+            "rounding",
+        )
         plot.plot(times - 8 * np.arange(len(times)), label=detector)
 
 

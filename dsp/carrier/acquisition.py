@@ -10,9 +10,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dsp.arrays import Array, peak_offset
-from dsp.jit import kernel, shared
+from dsp.arrays import Array
+from dsp.jit import kernel
 from dsp.settings import Link
+from dsp.spectra import band_centre, fft, peak, twiddles
 
 _LOWEST_HZ = 150.0
 _LINE_OVER_FLOOR = 22.0  # against the median bin; an AM search has ten times the bins and asks for more
@@ -30,124 +31,76 @@ class Line(NamedTuple):
     """Samples from there to a symbol's centre."""
 
 
-def fast_length(least: float) -> int:
-    """The next length whose FFT is quick."""
-    return min(odd << max(math.ceil(math.log2(least / odd)), 0) for odd in (1, 3, 5, 9, 15))
-
-
 @kernel
-def band_centre(spectrum: Array, half_width: int, low: int, high: int) -> tuple[float, float]:
-    """The middle bin of the most energetic band centred in low..high, and that band's share of all."""
-    count = len(spectrum) // 2
-    sums, moments = np.zeros(count + 1), np.zeros(count + 1)
-    for k in range(count):
-        power = np.float64(spectrum[k].real) ** 2 + np.float64(spectrum[k].imag) ** 2
-        sums[k + 1], moments[k + 1] = sums[k] + power, moments[k] + k * power
-    centre, most = float(low), 0.0
-    for k in range(low, high + 1):
-        energy = sums[min(k + half_width + 1, count)] - sums[max(k - half_width, 0)]
-        if energy > most:
-            centre, most = float(k), energy
-    if most > 0:
-        for _ in range(3):  # the energy has a flat top; its centre of mass is sharper
-            a, b = max(round(centre - 1.15 * half_width), 0), min(round(centre + 1.15 * half_width) + 1, count)
-            if sums[b] > sums[a]:
-                centre = min(max((moments[b] - moments[a]) / (sums[b] - sums[a]), low), high)
-    return centre, most / (sums[count] + 1e-300)
-
-
-@shared
-def _magnitude(spectrum: Array, k: int) -> float:
-    value = spectrum[k % len(spectrum)]
-    return math.sqrt(np.float64(value.real) ** 2 + np.float64(value.imag) ** 2)
-
-
-@kernel
-def _peak(spectrum: Array, low: int, high: int, reach: int) -> tuple[int, float, float, float, float]:
-    best, most = low, -1.0
-    for k in range(low, high + 1):
-        value = spectrum[k if k < len(spectrum) else k - len(spectrum)]
-        power = np.float64(value.real) ** 2 + np.float64(value.imag) ** 2
-        if power > most:
-            best, most = k, power
-    top = math.sqrt(most)
-    around = np.empty(reach + 1)
-    for n in range(reach + 1):
-        around[n] = _magnitude(spectrum, best - reach + 2 * n)
-    return best, _magnitude(spectrum, best - 1), top, _magnitude(spectrum, best + 1), float(np.median(around))
-
-
-def strongest_line(x: Array, low: float = -0.5, high: float = 0.5, reach: int = _FLOOR_BINS) -> tuple[float, float, float]:
-    """The strongest tone from `low` to `high` cycles a sample: its frequency, its amplitude, and
-    its power over the median of the bins around it."""
-    size = 2 * len(x)
-    k, left, top, right, floor = _peak(np.fft.fft(x, size), round(low * size), round(high * size), reach)
-    return (k + peak_offset(left, top, right)) / size, top / len(x), (top / (floor + 1e-9 * top)) ** 2 if top else 0.0
-
-
-@kernel
-def _moved_down(spectrum: Array, centre: int, response: Array, size: int) -> Array:
-    """The bins around `centre`, times `response`, as a shorter spectrum around 0."""
-    out, half = np.zeros(size, np.complex64), len(response) // 2
-    for k in range(-half, half + 1):
-        out[k] = spectrum[(centre + k) % len(spectrum)] * response[half + k]
-    return out
-
-
-@kernel
-def _phases(y: Array, times: Array, carrier_cycles: float, symbol_cycles: float) -> tuple[float, float]:
-    """The phase of a tone in y², and of one in |y|², which peaks at the symbols' centres."""
-    mean, squared, envelope = 0.0, 0j, 0j
-    for value in y:
-        mean += (value * value.conjugate()).real / len(y)
+def _find(
+    z: Array,
+    low: float,
+    high: float,
+    baud: float,
+    response: Array,
+    table: Array,
+    sizes: tuple[int, int, int, int, int],
+) -> tuple[float, float, float, float, float]:
+    """Frequencies are in cycles a sample of z. Returns a `Line`'s fields, and the line's strength."""
+    size, narrow_size, now, first, last = sizes
+    centre, y, bins = 0.0, z, len(response) // 2
+    if narrow_size:  # take the strongest band through the matched filter, down to 3 to 6 samples a symbol
+        spectrum = fft(z, size, table)
+        middle = round(band_centre(spectrum, round(0.6 * bins), round(low * size), round(high * size))[0])
+        band = np.zeros(narrow_size, np.complex64)
+        for k in range(-bins, bins + 1):  # reversed, which makes the FFT below an inverse one
+            band[-k] = spectrum[(middle + k) % size] * response[bins + k]
+        centre, y = middle / size, fft(band, narrow_size, table)
+        low, high = max(low, centre - 0.35 * baud), min(high, centre + 0.35 * baud)
+    stride = size / narrow_size if narrow_size else 1.0
+    squared = np.empty(len(y), np.complex64)
     for n in range(len(y)):
-        squared += y[n] * y[n] * cmath.exp(-1j * math.tau * carrier_cycles * times[n])
-        envelope += ((y[n] * y[n].conjugate()).real - mean) * cmath.exp(-1j * math.tau * symbol_cycles * times[n])
-    return cmath.phase(squared), cmath.phase(envelope)
+        squared[n] = y[n] * y[n]
+    spectrum, reach = fft(squared, 2 * (narrow_size or size), table), min(_FLOOR_BINS, round(1.4 * bins))
+    cycles, amplitude, strength = peak(
+        spectrum, 2 * stride * (low - centre), 2 * stride * (high - centre), reach
+    )
+    offset = cycles / stride / 2
+
+    # Phase and timing come from the symbols next to the loop, where drift cannot blur them.
+    start, stop = max(math.ceil(first / stride), 0), math.ceil(last / stride)
+    mean, doubled, beat = 0.0, 0j, 0j
+    for n in range(start, stop):
+        mean += (y[n] * y[n].conjugate()).real / (stop - start)
+    for n in range(start, stop if strength > _LINE_OVER_FLOOR else start):
+        turn = -1j * math.tau * (n * stride - now)
+        doubled += squared[n] * cmath.exp(turn * 2 * offset)
+        if narrow_size:  # |y|² peaks at the symbols' centres
+            beat += ((y[n] * y[n].conjugate()).real - mean) * cmath.exp(turn * baud)
+    phase = cmath.phase(doubled) / 2 + math.tau * centre * now
+    return centre + offset, amplitude, phase, -cmath.phase(beat) / math.tau / baud, strength
+
+
+def _power_of_two(least: int) -> int:
+    return 1 << (least - 1).bit_length()
 
 
 class CarrierFinder:
     """Looks at the last `size` samples, of which the loop has yet to take `ahead`."""
 
     def __init__(self, link: Link, taps: Array, ahead: int) -> None:
-        self._link = link
-        self.size = fast_length(link.samples(link.mode.window))
-        self._now = self.size - ahead
-        self._bin = link.rate / self.size
-        self._baud_bins = bins = round(link.baud / self._bin)
-        offsets = np.arange(-bins, bins + 1)
-        time = np.arange(len(taps)) - len(taps) // 2
-        self._response = (np.cos(math.tau * np.outer(offsets, time) / self.size) @ taps).astype(np.float32)
-        self._narrow_size = fast_length(4 * bins) if link.mode.has_symbols else self.size
-        # Phase and timing come from the symbols next to the loop, where drift cannot blur them.
-        times = np.arange(self._narrow_size) * self.size / self._narrow_size - self._now
-        last = min(link.samples(40), ahead)
-        self._local = slice(*np.searchsorted(times, [last - link.samples(48), last]).tolist())
-        self._local_times = times[self._local]
+        self._link, self.size = link, link.samples(link.mode.window)
+        padded, now = _power_of_two(self.size), self.size - ahead
+        bins, time = round(padded / link.samples_per_symbol), np.arange(len(taps)) - len(taps) // 2
+        response = np.cos(math.tau * np.outer(np.arange(-bins, bins + 1), time) / padded) @ taps
+        self._response = (response / padded).astype(np.float32)
+        self._table, last = twiddles(2 * padded), now + min(link.samples(40), ahead)
+        narrow = min(_power_of_two(3 * bins), padded) if link.mode.has_symbols else 0
+        self._sizes = (padded, narrow, now, last - link.samples(48), last)
+        self._threshold = _LINE_OVER_FLOOR + (0 if link.mode.has_symbols else 6)
 
     def look(self, z: Array, near: tuple[float, float] | None = None) -> Line | None:
         """The strongest carrier, if there is one; with `near`, within ±near[1] Hz of near[0]."""
-        link = self._link
-        edge = min(_LOWEST_HZ, link.rate / 16)
-        low, high = (edge, link.rate / 2 - edge) if near is None else (near[0] - near[1], near[0] + near[1])
-        low, high = (min(max(hz, 0), link.rate / 2 - self._bin) for hz in (low, high))
-        centre, y, threshold = 0.0, z, _LINE_OVER_FLOOR + 6
-        if link.mode.has_symbols:
-            centre, y = self._narrowed(z, low, high)
-            low, high = max(low, centre - 0.35 * link.baud), min(high, centre + 0.35 * link.baud)
-            threshold = _LINE_OVER_FLOOR
-        per_hz = 2 / (self._bin * len(y))  # cycles a sample of y², for each Hz of carrier
-        reach = min(_FLOOR_BINS, round(1.4 * self._baud_bins))
-        cycles, amplitude, strength = strongest_line(y * y, (low - centre) * per_hz, (high - centre) * per_hz, reach)
-        if strength < threshold:
-            return None
-        tones = (2 * cycles / per_hz / link.rate, 1 / link.samples_per_symbol)
-        doubled, beat = _phases(y[self._local], self._local_times, *tones)
-        phase = doubled / 2 + math.tau * centre * self._now / link.rate
-        return Line(centre + cycles / per_hz, amplitude, phase, -beat / math.tau * link.samples_per_symbol)
-
-    def _narrowed(self, z: Array, low: float, high: float) -> tuple[float, Array]:
-        """The strongest band's centre, and that band through the matched filter at about 4 samples a symbol."""
-        spectrum, bins = np.fft.fft(z), self._baud_bins
-        centre = round(band_centre(spectrum, round(0.6 * bins), round(low / self._bin), round(high / self._bin))[0])
-        return centre * self._bin, np.fft.ifft(_moved_down(spectrum, centre, self._response, self._narrow_size))
+        rate, baud = self._link.rate, self._link.baud
+        edge, top = min(_LOWEST_HZ, rate / 16), 0.5 - 1 / self.size
+        low, high = (edge, rate / 2 - edge) if near is None else (near[0] - near[1], near[0] + near[1])
+        low, high = min(max(low / rate, 0.0), top), min(max(high / rate, 0.0), top)
+        cycles, size, phase, time, strength = _find(
+            z, low, high, baud / rate, self._response, self._table, self._sizes
+        )
+        return Line(cycles * rate, size, phase, time) if strength > self._threshold else None

@@ -21,7 +21,13 @@ _ALPHA, _BETA, _PSI, _S, _MATCH, _ENERGY, _TURNED = (row * LANES for row in rang
 
 @kernel
 def _run_lanes(
-    u: Array, weight: Array, radius: Array, message: Array, curve: tuple[float, ...], start: Array, sums: Array
+    u: Array,
+    weight: Array,
+    radius: Array,
+    message: Array,
+    curve: tuple[float, ...],
+    start: Array,
+    sums: Array,
 ) -> None:
     """The feedback pass of `costas.py`, in single precision, summing c1·m, c1² and the drive over windows."""
     lane = np.zeros(7 * LANES, np.float32)  # one array at fixed offsets, so that the compiler sees no overlap

@@ -31,7 +31,9 @@ _TILE = 512
 
 
 @kernel
-def to_polar(z: Array, ramp: Array, order: int, offset: float, squared: bool, u: Array, weight: Array) -> None:
+def to_polar(
+    z: Array, ramp: Array, order: int, offset: float, squared: bool, u: Array, weight: Array
+) -> None:
     """Pass 1. u: the angle of z (interleaved) less the nominal ramp, in lock points. weight: r or r²."""
     for n in range(len(z) // 2):
         re, im = z[2 * n], z[2 * n + 1]
@@ -198,7 +200,9 @@ class CostasLoop:
         order = self.detector.order
         self._state[2] = (frequency - self._carrier) * order / self._rate
         if phase is not None:
-            self._state[1] += math.remainder((phase - self._nominal.phase) / math.tau - self._state[1], 1 / order)
+            self._state[1] += math.remainder(
+                (phase - self._nominal.phase) / math.tau - self._state[1], 1 / order
+            )
 
     def process(self, analytic: ArrayLike, out: Trace | None = None) -> Trace:
         z = vector("analytic", analytic, np.complex64)
@@ -210,7 +214,16 @@ class CostasLoop:
         """Fills `out` from index `at` on."""
         out._detector = self.detector
         self._ramp = self._nominal.advance(len(z))
-        _costas(z, self._ramp, self._shape, self._gains, self._rate, self._state, (out.i, out.q, out.phase, out.drive), at)
+        _costas(
+            z,
+            self._ramp,
+            self._shape,
+            self._gains,
+            self._rate,
+            self._state,
+            (out.i, out.q, out.phase, out.drive),
+            at,
+        )
 
     def derotate(self, z: Array, phase: Array) -> Array:
         """Another signal, turned as the one just run was, whose `Trace.phase` this is."""

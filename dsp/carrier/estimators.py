@@ -4,9 +4,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from dsp.arrays import Array, power, vector
-from dsp.carrier.acquisition import strongest_line
 from dsp.limits import positive, whole
 from dsp.oscillator import Oscillator
+from dsp.spectra import strongest_line
 
 
 def ml_phase(baseband: ArrayLike) -> float:

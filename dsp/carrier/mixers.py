@@ -24,7 +24,9 @@ def _arm(line: Array, taps: Array, sample: float) -> float:
 
 
 @kernel
-def _mixer_loop(x: Array, taps: Array, nominal: float, gain: float, lines: Array, state: Array, out: Array) -> None:
+def _mixer_loop(
+    x: Array, taps: Array, nominal: float, gain: float, lines: Array, state: Array, out: Array
+) -> None:
     cos, sin, phase = state
     for n in range(len(x)):
         i, q = _arm(lines[0], taps, x[n] * cos), _arm(lines[1], taps, -x[n] * sin)
@@ -45,7 +47,12 @@ class MixerCostasLoop:
     """
 
     def __init__(
-        self, rate: float = 8000, carrier: float = 500, taps: int = 64, cutoff: float | None = None, gain: float = 0.25
+        self,
+        rate: float = 8000,
+        carrier: float = 500,
+        taps: int = 64,
+        cutoff: float | None = None,
+        gain: float = 0.25,
     ) -> None:
         from scipy.signal import firwin  # slow to import
 
@@ -66,7 +73,9 @@ class MixerCostasLoop:
 
 
 @kernel
-def _four_arms(x: Array, nominal: Array, taps: Array, mu: float, lines: Array, theta: float, out: Array) -> float:
+def _four_arms(
+    x: Array, nominal: Array, taps: Array, mu: float, lines: Array, theta: float, out: Array
+) -> float:
     for n in range(len(x)):
         product = 1.0
         for k in range(4):

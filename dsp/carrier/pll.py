@@ -35,9 +35,16 @@ class Pll:
     """
 
     def __init__(
-        self, rate: float = 2000, natural_frequency: float = 10, damping: float = DAMPING, detector: str = "pll"
+        self,
+        rate: float = 2000,
+        natural_frequency: float = 10,
+        damping: float = DAMPING,
+        detector: str = "pll",
     ) -> None:
-        self._rate, self._detector = positive("rate", rate), _DETECTORS[choice("detector", detector, _DETECTORS)]
+        self._rate, self._detector = (
+            positive("rate", rate),
+            _DETECTORS[choice("detector", detector, _DETECTORS)],
+        )
         step = math.tau * positive("natural_frequency", natural_frequency, rate / 20) / rate
         # A trapezoid's integral is a rectangle's less half of the newest term.
         self._gains = (2 * positive("damping", damping, 100) * step - step**2 / 2, step**2)

@@ -71,7 +71,11 @@ class CarrierSynchronizer:
         normalized_bandwidth: float = 0.01,
         phase_offset: float | None = None,
     ) -> None:
-        self.modulation, self.samples_per_symbol, self.phase_offset = modulation, samples_per_symbol, phase_offset
+        self.modulation, self.samples_per_symbol, self.phase_offset = (
+            modulation,
+            samples_per_symbol,
+            phase_offset,
+        )
         self.damping, self.normalized_bandwidth = damping, normalized_bandwidth
         self._tuning = self._tuned()
         self.reset()
@@ -89,13 +93,21 @@ class CarrierSynchronizer:
     def _tuned(self) -> tuple[int, int, tuple[float, float], complex]:
         name = choice("modulation", self.modulation, _MODULATIONS)
         kind, slope, usual = _MODULATIONS[name]
-        k0, zeta = whole("samples_per_symbol", self.samples_per_symbol, 1, 4096), positive("damping", self.damping)
+        k0, zeta = (
+            whole("samples_per_symbol", self.samples_per_symbol, 1, 4096),
+            positive("damping", self.damping),
+        )
         if name == "oqpsk" and k0 % 2:
             raise SettingError(f"samples_per_symbol must be even for oqpsk, not {k0}")
         step = theta(positive("normalized_bandwidth", self.normalized_bandwidth, 1), zeta) / 2
         scale = 4 * step / ((1 + 2 * zeta * step + step * step) * slope * k0)
         offset = usual if self.phase_offset is None else number("phase_offset", self.phase_offset)
-        return kind, k0 if name == "oqpsk" else 0, (zeta * scale, step * scale), cmath.exp(1j * (offset - usual))
+        return (
+            kind,
+            k0 if name == "oqpsk" else 0,
+            (zeta * scale, step * scale),
+            cmath.exp(1j * (offset - usual)),
+        )
 
     def reset(self) -> None:
         self._state = np.zeros(4)

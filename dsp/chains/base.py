@@ -12,7 +12,9 @@ from dsp.settings import Link, LoopSettings
 
 def join(pieces: list[tuple[Array, ...]]) -> list[Array]:
     """Each column of `pieces`, end to end."""
-    return list(pieces[0]) if len(pieces) == 1 else [np.concatenate(part) for part in zip(*pieces, strict=True)]
+    return (
+        list(pieces[0]) if len(pieces) == 1 else [np.concatenate(part) for part in zip(*pieces, strict=True)]
+    )
 
 
 class Chain(ABC):

@@ -91,7 +91,11 @@ class CoherentChain(Chain):
         baseband, matched, values, middles, times = join(pieces)
         flags = np.array(states).repeat(counts, axis=0)
         symbols = Symbols(values, times, flags[:, 0], flags[:, 1])
-        equalized = self._tracker.follow_packets(Strobes(values, middles, times), self.ending) if self._tracker else None
+        equalized = (
+            self._tracker.follow_packets(Strobes(values, middles, times), self.ending)
+            if self._tracker
+            else None
+        )
         audio = joined[size - self.delay : size - self.delay + len(z)].real
         output = baseband if self.settings.bare else self._output_agc.run(baseband)
         loop = (trace.error, trace.phase, trace.drive)

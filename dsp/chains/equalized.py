@@ -8,7 +8,6 @@ import math
 import numpy as np
 
 from dsp.arrays import Array, power
-from dsp.carrier.acquisition import band_centre, fast_length
 from dsp.carrier.costas import CostasLoop
 from dsp.chains.base import Chain, join
 from dsp.chains.reception import Equalized, Reception, Symbols
@@ -18,6 +17,7 @@ from dsp.fir import Delay, Fir
 from dsp.limits import SettingError
 from dsp.oscillator import Oscillator
 from dsp.settings import Link, LoopSettings
+from dsp.spectra import band_centre, fast_length
 from dsp.timing.recovery import TimingRecovery, interpolate
 
 _HOP = 64
@@ -29,7 +29,9 @@ class EqualizedChain(Chain):
     def __init__(self, link: Link, settings: LoopSettings) -> None:
         super().__init__(link, settings)
         self._matched = Fir(link.receive_taps())
-        self._timing = TimingRecovery(link.samples_per_symbol, "gardner", link.mode.timing_bandwidth, link.pulse)
+        self._timing = TimingRecovery(
+            link.samples_per_symbol, "gardner", link.mode.timing_bandwidth, link.pulse
+        )
         self._tracker = SymbolTracker(link, settings)
         self._lag = link.samples(1.03 * AHEAD + 4)
         self.delay = self.symbol_delay = self.tail = self._matched.delay + self._lag
@@ -41,7 +43,9 @@ class EqualizedChain(Chain):
                 raise SettingError(f"the bare loop has no detector for {link.mode.name}: leave out bare")
             self._bare_loop = CostasLoop(link.rate, link.carrier, 1, link.mode.detector)
         self._tuner_phase, self._tuned_at = 0.0, 0
-        self._late = [Delay(self.delay, dtype) for dtype in "fdff"]  # the tuner's audio, phase, drive and error
+        self._late = [
+            Delay(self.delay, dtype) for dtype in "fdff"
+        ]  # the tuner's audio, phase, drive and error
         self._rows = np.zeros((_KEPT, 7), complex)
         self._times = np.arange(-_KEPT, 0) * link.samples_per_symbol
         self._stood_out = False
@@ -74,7 +78,9 @@ class EqualizedChain(Chain):
         audio, output, error, phase, drive, rows, times, locked = join(pieces)
         equalized = Equalized(rows[:, BEFORE], rows[:, AFTER], starts, equalized.taps, equalized.trained)
         symbols = Symbols(rows[:, AFTER], times, locked, locked)
-        return Reception(start, audio, output, output, error, phase, drive, symbols, equalized, self.meters.status)
+        return Reception(
+            start, audio, output, output, error, phase, drive, symbols, equalized, self.meters.status
+        )
 
     def _mix_down(self, z: Array) -> tuple[Array, list[Array]]:
         if self._bare_loop:
@@ -134,6 +140,8 @@ class EqualizedChain(Chain):
         stands_out = share > white + 4 * math.sqrt(white * (1 - white) / (size / 2))
         if stands_out and abs(centre * hz - self._tuner.frequency) > 0.12 * link.baud:
             self._tune(centre * hz)
-        elif not self._tracker.heard and (not (stands_out and self._stood_out) or self._timing.age > 4 * AHEAD):
+        elif not self._tracker.heard and (
+            not (stands_out and self._stood_out) or self._timing.age > 4 * AHEAD
+        ):
             self._timing.restart()
         self._stood_out = stands_out

@@ -45,7 +45,9 @@ def _follow(
             energy = len(taps) / (4 * unit * unit)
             for value in x[newest - len(taps) + 1 : newest + 1]:
                 energy += value.real * value.real + value.imag * value.imag
-            adapt(taps, x, newest, max(first_step / (1 + age / 300), 0.02) / energy * (d - y) * turn.conjugate())
+            adapt(
+                taps, x, newest, max(first_step / (1 + age / 300), 0.02) / energy * (d - y) * turn.conjugate()
+            )
         gain = min(max(gain + 0.004 * ((d - after) * d.conjugate()).real, 0.25), 4.0)
         phase, age = phase + drive, age + 1
     return phase, s, gain, age
@@ -84,7 +86,14 @@ class Follower:
         return replace(self, taps=self.taps.copy())
 
     def run(
-        self, x: Array, centre: int, count: int, known: Array, points: Array, gains: tuple[float, float], step: float
+        self,
+        x: Array,
+        centre: int,
+        count: int,
+        known: Array,
+        points: Array,
+        gains: tuple[float, float],
+        step: float,
     ) -> Array:
         """`count` symbols from x[centre], x[centre + 2], ...; a row of the columns above for each."""
         out = np.empty((count, 7), complex)

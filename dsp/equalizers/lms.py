@@ -54,10 +54,18 @@ class LmsEqualizer:
     """
 
     def __init__(
-        self, length: int, step: float, training: ArrayLike, delay: int = 0, constellation: Constellation | None = None
+        self,
+        length: int,
+        step: float,
+        training: ArrayLike,
+        delay: int = 0,
+        constellation: Constellation | None = None,
     ) -> None:
         self._length, self._mu = whole("length", length, 1, MAX_TAPS), positive("step", step, 2)
-        self._training, self._delay = vector("training", training, empty=False), whole("delay", delay, 0, MAX_TAPS)
+        self._training, self._delay = (
+            vector("training", training, empty=False),
+            whole("delay", delay, 0, MAX_TAPS),
+        )
         self._points = constellation.points if constellation else np.zeros(0, complex)
         self.reset()
 
@@ -80,5 +88,7 @@ class LmsEqualizer:
         self._past, self._count = x[len(new) :], self._count + len(new)
         if not np.all(np.abs(self._taps) < 1e100):
             self.reset()
-            raise SettingError(f"step {self._mu:g} makes the taps diverge: keep it below 1/(length × input power)")
+            raise SettingError(
+                f"step {self._mu:g} makes the taps diverge: keep it below 1/(length × input power)"
+            )
         return out.real.copy() if self._real else out

@@ -9,7 +9,6 @@ import math
 import numpy as np
 
 from dsp.arrays import Array, power
-from dsp.carrier.acquisition import strongest_line
 from dsp.chains.reception import Equalized
 from dsp.equalizers.following import AFTER, BEFORE, FUTURE, MISS, PAST, Follower
 from dsp.framing import packets
@@ -18,6 +17,7 @@ from dsp.jit import kernel
 from dsp.loop_design import DAMPING, gains
 from dsp.settings import Link, LoopSettings
 from dsp.sources import pattern_labels
+from dsp.spectra import strongest_line
 from dsp.timing.recovery import Strobes
 
 _KNOWN = 127
@@ -33,15 +33,25 @@ _ASLEEP = Equalized(_NOTHING, _NOTHING, [], _NOTHING, False)
 
 
 @kernel
-def _shifted(x: Array, times: Array, drop: int, symbols: Array, middles: Array, new_times: Array) -> tuple[Array, Array]:
+def _shifted(
+    x: Array, times: Array, drop: int, symbols: Array, middles: Array, new_times: Array
+) -> tuple[Array, Array]:
     """Both without their first `drop` symbols, and with the new ones at the end."""
     kept = len(times) - drop
     next_x, next_times = np.empty(2 * (kept + len(symbols)), np.complex128), np.empty(kept + len(symbols))
     for n in range(len(next_times)):
         if n < kept:
-            next_x[2 * n], next_x[2 * n + 1], next_times[n] = x[2 * (drop + n)], x[2 * (drop + n) + 1], times[drop + n]
+            next_x[2 * n], next_x[2 * n + 1], next_times[n] = (
+                x[2 * (drop + n)],
+                x[2 * (drop + n) + 1],
+                times[drop + n],
+            )
         else:
-            next_x[2 * n], next_x[2 * n + 1], next_times[n] = middles[n - kept], symbols[n - kept], new_times[n - kept]
+            next_x[2 * n], next_x[2 * n + 1], next_times[n] = (
+                middles[n - kept],
+                symbols[n - kept],
+                new_times[n - kept],
+            )
     return next_x, next_times
 
 
@@ -82,7 +92,9 @@ class SymbolTracker:
         self._gains = gains(0.01, DAMPING)
         if not self._packets_only:
             design = settings.design(self._link)
-            self._gains = (0.0, 0.0) if settings.bare else gains(design.bandwidth / design.rate, design.damping)
+            self._gains = (
+                (0.0, 0.0) if settings.bare else gains(design.bandwidth / design.rate, design.damping)
+            )
         self._steering = not settings.bare
         self._adapting = settings.equalizer and not settings.bare
         if not self._adapting:
@@ -228,9 +240,9 @@ class SymbolTracker:
         symbols = self._symbols(self._next + _KNOWN - _BLIND + PAST, _BLIND - PAST)
         unit = symbols / (power(symbols) + 1e-30) ** 0.5
         bare = unit**order * np.sign(np.mean(self._constellation.points**order).real)
-        cycles, _, strength = strongest_line(bare)
+        cycles, strength = strongest_line(bare)
         # BPSK or a bare carrier has such a line too, but also one in its square.
-        present = strength > 30 and power(unit[-_REVIEW:]) > 0.5 and strongest_line(unit**2)[2] < strength
+        present = strength > 30 and power(unit[-_REVIEW:]) > 0.5 and strongest_line(unit**2)[1] < strength
         self._lines = self._lines + 1 if present else 0
         if self.locked and self._lines:
             drift = math.remainder(cycles - order * self._follower.frequency / math.tau, 1)

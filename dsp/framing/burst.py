@@ -7,10 +7,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from dsp.arrays import Array, integers, vector
-from dsp.carrier.acquisition import strongest_line
 from dsp.framing.sync import correlation
 from dsp.lfsr import BARKER13, PN31
 from dsp.limits import SettingError, choice, whole
+from dsp.spectra import strongest_line
 
 _WORDS = {"pn31": np.roll(PN31, 5), "barker13": BARKER13}
 _FALSE_ALARM = 1e-6
@@ -28,7 +28,9 @@ class Burst(NamedTuple):
 def sync_word(sync: str | ArrayLike) -> Array:
     """The bits of "pn31", "barker13", a text of 0s and 1s, or an array."""
     if isinstance(sync, str):
-        sync = list(map(int, sync)) if sync and set(sync) <= set("01") else _WORDS[choice("sync", sync, _WORDS)]
+        sync = (
+            list(map(int, sync)) if sync and set(sync) <= set("01") else _WORDS[choice("sync", sync, _WORDS)]
+        )
     word = integers("sync", sync, empty=False)
     if not 7 <= len(word) <= 4096:
         raise SettingError(f"sync must have 7 to 4096 bits, not {len(word)}")
@@ -47,7 +49,9 @@ def _peaks(matched: Array, word: Array, period: int) -> tuple[Array, Array]:
             fits[offset::period][:count] = np.abs(match) > threshold
     size = np.abs(sums) * fits
     strong = np.flatnonzero(size > 0.7 * size.max())[: _MOST_PEAKS * period]
-    places = np.array([n for n in strong if n == max(n - period, 0) + size[max(n - period, 0) : n + period].argmax()], int)
+    places = np.array(
+        [n for n in strong if n == max(n - period, 0) + size[max(n - period, 0) : n + period].argmax()], int
+    )
     return places, sums[places]
 
 
@@ -79,8 +83,12 @@ def decode_packet(
         if len(closing):
             best = closing[np.argmax(np.abs(peaks[closing]) > 0.9 * np.abs(peaks[closing]).max())]
             phase, count = float(np.angle(peak + peaks[best])), symbols[best]
-            centres = np.linspace(start, places[best], count + len(word) + 1)[len(word) : -1].round().astype(int)
+            centres = (
+                np.linspace(start, places[best], count + len(word) + 1)[len(word) : -1].round().astype(int)
+            )
             bits = (matched[centres] * np.exp(-1j * phase)).real > 0
             data = np.packbits(bits, bitorder="little" if lsb_first else "big").tobytes()
-            return Burst(data, int(start), math.remainder(phase + step * (start - (period - 1) / 2), math.tau))
+            return Burst(
+                data, int(start), math.remainder(phase + step * (start - (period - 1) / 2), math.tau)
+            )
     return None

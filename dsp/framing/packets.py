@@ -53,7 +53,9 @@ def split_message(message: bytes, kind: int, constellation: Constellation) -> It
     digest = hashlib.sha256(message).digest()
     stream, step = message + digest, payload_bytes(constellation)
     for sequence, start in enumerate(range(0, len(stream), step)):
-        yield Packet(VERSION, kind, int.from_bytes(digest[:4]), sequence, len(message), stream[start : start + step])
+        yield Packet(
+            VERSION, kind, int.from_bytes(digest[:4]), sequence, len(message), stream[start : start + step]
+        )
 
 
 def packet_symbols(packet: Packet, constellation: Constellation) -> Array:
@@ -87,7 +89,9 @@ class PacketReader:
             if data is None:
                 self._bodies.append(body)
             elif zlib.crc32(data[:-_CRC_BYTES]).to_bytes(_CRC_BYTES) == data[-_CRC_BYTES:]:
-                packets.append(Packet(version, kind, transfer, sequence, size, data[_HEADER.size : -_CRC_BYTES]))
+                packets.append(
+                    Packet(version, kind, transfer, sequence, size, data[_HEADER.size : -_CRC_BYTES])
+                )
         return packets
 
     def _read(self, body: Array, payload: int) -> bytes | None:

@@ -78,7 +78,9 @@ class SyncCorrelator:
         x = np.concatenate((self._past, vector("symbols", symbols, np.complex128)))
         match = correlation(x, self._word)
         hits = np.flatnonzero(np.abs(match) >= self._threshold - 1e-12)
-        found = [SyncHit(self._origin + int(n), float(abs(match[n])), float(np.angle(match[n]))) for n in hits]
+        found = [
+            SyncHit(self._origin + int(n), float(abs(match[n])), float(np.angle(match[n]))) for n in hits
+        ]
         self._past, self._origin = x[len(match) :], self._origin + len(match)
         return found
 

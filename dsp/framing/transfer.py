@@ -55,11 +55,16 @@ class Transfer:
         """The message, with U+FFFD for each gap."""
         runs = itertools.groupby(range(-(-self.size // self._step)), self._pieces.__contains__)
         return "".join(
-            b"".join(map(self._message_part, run)).decode(errors="replace") if here else "\ufffd" for here, run in runs
+            b"".join(map(self._message_part, run)).decode(errors="replace") if here else "\ufffd"
+            for here, run in runs
         )
 
     def missing(self) -> str:
         """The packets still wanted, counted from 0, like "3, 7-9"."""
-        gaps = [list(run) for here, run in itertools.groupby(range(self.count), self._pieces.__contains__) if not here]
+        gaps = [
+            list(run)
+            for here, run in itertools.groupby(range(self.count), self._pieces.__contains__)
+            if not here
+        ]
         names = [f"{run[0]}-{run[-1]}" if len(run) > 1 else str(run[0]) for run in gaps]
         return ", ".join(names[:40]) + (f" and {len(names) - 40} more gaps" if len(names) > 40 else "")

@@ -48,7 +48,12 @@ def _power(x: complex) -> float:
 
 @kernel
 def _track(
-    x: Array, origin: int, period: float, gardner: bool, tuning: tuple[float, float, float, float], state: Array
+    x: Array,
+    origin: int,
+    period: float,
+    gardner: bool,
+    tuning: tuple[float, float, float, float],
+    state: Array,
 ) -> tuple[Array, Array, Array]:
     most = int(len(x) / (0.75 * period)) + 1
     symbols, middles, times = np.empty(most, np.complex128), np.empty(most, np.complex128), np.empty(most)
@@ -128,7 +133,9 @@ class TimingRecovery:
     def reset(self) -> None:
         self._past = np.zeros(self._kept, np.complex64)
         self._origin = -self._kept  # the time of _past[0]
-        self._state = np.zeros(7)  # position, s, power, age, the last symbol (two), the age at which s may move
+        self._state = np.zeros(
+            7
+        )  # position, s, power, age, the last symbol (two), the age at which s may move
         self._state[0] = self._kept
 
     @property

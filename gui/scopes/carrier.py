@@ -11,7 +11,9 @@ _FINER = 4
 
 class CarrierScope(Scope):
     def __init__(self) -> None:
-        super().__init__(f"{keyed('Input', BLUE)} and {keyed('recovered carrier', ORANGE)}", "time (ms)", "level (FS)")
+        super().__init__(
+            f"{keyed('Input', BLUE)} and {keyed('recovered carrier', ORANGE)}", "time (ms)", "level (FS)"
+        )
         self.input, self.carrier = self.line(BLUE), self.line(ORANGE, 1)
         self._count = 0
 

@@ -14,7 +14,9 @@ class EqualizerScopes:
         self.before, self.after = ConstellationScope("Before", ORANGE), ConstellationScope("After")
         self.taps = Scope("", "delay (symbols)", "|tap| (ratio)")
         self.response = Scope(
-            f"{keyed('Equalizer', BLUE)} and its inverse, the {keyed('channel', ORANGE)}", "frequency (Hz)", "gain (dB)"
+            f"{keyed('Equalizer', BLUE)} and its inverse, the {keyed('channel', ORANGE)}",
+            "frequency (Hz)",
+            "gain (dB)",
         )
         self.stems = self.taps.line(BLUE, 3)
         self.own, self.channel = self.response.line(BLUE), self.response.line(ORANGE)

@@ -32,7 +32,9 @@ class TimeScope(Scope):
             cursor.setValue(left + share * (right - left))
             cursor.setVisible(shown)
 
-    def visible(self, history: History, origin: int, name: str, envelope: bool = False) -> tuple[Array, Array]:
+    def visible(
+        self, history: History, origin: int, name: str, envelope: bool = False
+    ) -> tuple[Array, Array]:
         left, right = (ms * history.rate / 1000 for ms in self.view.viewRange()[0])
         group = max(round((right - left) / (_POINTS // 2 if envelope else _POINTS)), 1)
         group = 1 if envelope and group < 6 else group
@@ -47,13 +49,17 @@ class TimeScope(Scope):
         if self.cursors[0].isVisible() and len(time):
             first, second = (cursor.value() for cursor in self.cursors)
             a, b = np.interp([first, second], time, values)
-            title = keyed(f"{a:.3g} to {b:.3g} {self._unit} (Δ {b - a:.3g}) in {second - first:.3g} ms", GREEN)
+            title = keyed(
+                f"{a:.3g} to {b:.3g} {self._unit} (Δ {b - a:.3g}) in {second - first:.3g} ms", GREEN
+            )
         self.entitle(title)
 
 
 class LoopScopes:
     def __init__(self) -> None:
-        self.phase = TimeScope(f"{keyed('VCO phase', BLUE)} and {keyed('detector error', ORANGE)}", "phase", "rad")
+        self.phase = TimeScope(
+            f"{keyed('VCO phase', BLUE)} and {keyed('detector error', ORANGE)}", "phase", "rad"
+        )
         self.drive = TimeScope(keyed("VCO drive", BLUE), "drive", "Hz")
         self.output = TimeScope(keyed("Output c1", BLUE), "c1", "FS")
         self.all = (self.phase, self.drive, self.output)
@@ -71,7 +77,9 @@ class LoopScopes:
         axis.linkToView(self._error_view)
         axis.enableAutoSIPrefix(False)
         axis.setLabel("error (rad)", color=ORANGE)
-        self.phase.view.sigResized.connect(lambda view: self._error_view.setGeometry(view.sceneBoundingRect()))
+        self.phase.view.sigResized.connect(
+            lambda view: self._error_view.setGeometry(view.sceneBoundingRect())
+        )
         self.error = self.phase.line(ORANGE, 1, self._error_view)
         self.models = [self.phase.line(BLACK), self.drive.line(BLACK)]
         self._model: tuple[Event, Array, Array, Array] | None = None

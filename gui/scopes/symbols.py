@@ -42,7 +42,9 @@ class EyeScope(Scope):
         link, end = history.receiver.link, history.count
         self.entitle("Eye" if link.mode.has_symbols else "Eye: none in AM")
         start = history.within(end - link.samples(_EYE_TRACES + 2), end)[0]
-        time, rows = eye(history.read("matched", start, end), history.symbol_times - start, link.samples_per_symbol)
+        time, rows = eye(
+            history.read("matched", start, end), history.symbol_times - start, link.samples_per_symbol
+        )
         joined = np.ones(rows.shape, bool)
         joined[:, -1] = False
         rows = rows / (power(rows[:, len(time) // 2]) + 1e-30) ** 0.5

@@ -53,14 +53,19 @@ def test_doctor(costas):
 def test_with_no_writable_cache(tmp_path):
     """numba is told to use only one cache folder, and that one cannot be made."""
     (tmp_path / "file").touch()
-    cache = {"NUMBA_CACHE_LOCATOR_CLASSES": "UserProvidedCacheLocator", "NUMBA_CACHE_DIR": str(tmp_path / "file" / "cache")}
+    cache = {
+        "NUMBA_CACHE_LOCATOR_CLASSES": "UserProvidedCacheLocator",
+        "NUMBA_CACHE_DIR": str(tmp_path / "file" / "cache"),
+    }
     out, err = finish(launch("pullin --mode am", env=os.environ | cache))
     assert b"300 to 3700" in out
     assert "Compiling" in err
 
 
 @linux
-@pytest.mark.parametrize("line", ["tx --to /dev/full", "demo --fast --record /dev/full", "design --csv /dev/full --json"])
+@pytest.mark.parametrize(
+    "line", ["tx --to /dev/full", "demo --fast --record /dev/full", "design --csv /dev/full --json"]
+)
 def test_a_full_disk(costas, line):
     result = costas.run(line)
     assert result.code == 1

@@ -36,7 +36,9 @@ def test_design(costas, mode, gains):
     assert float(rows("a.csv")[0]["alpha"]) == result["alpha"]
 
 
-@pytest.mark.parametrize(("mode", "reaches"), [("bpsk", (100, 300, 450, 900, 1450)), ("am", (50, 150, 150, 100, 1700))])
+@pytest.mark.parametrize(
+    ("mode", "reaches"), [("bpsk", (100, 300, 450, 900, 1450)), ("am", (50, 150, 150, 100, 1700))]
+)
 def test_pull_in_agrees_with_the_reference_table(costas, mode, reaches):
     curves = costas.json(f"pullin --mode {mode} {WIDTHS} --plot a.png --csv a.csv")["curves"]
     for curve, reach in zip(curves, reaches, strict=True):
@@ -51,7 +53,11 @@ def test_pull_in_agrees_with_the_reference_table(costas, mode, reaches):
 
 def test_a_sideband_is_a_false_lock_and_lock_time_grows_with_the_offset(costas):
     points = {p["carrier_hz"]: p for p in costas.json("pullin --mode am --bandwidth 100")["points"]}
-    assert (points[2200]["locked"], points[2200]["false_lock"], points[2200]["lock_time_s"]) == (False, True, None)
+    assert (points[2200]["locked"], points[2200]["false_lock"], points[2200]["lock_time_s"]) == (
+        False,
+        True,
+        None,
+    )
     assert points[2200]["settled_hz"] == pytest.approx(2000, abs=1)
     assert points[2000]["lock_time_s"] < points[2100]["lock_time_s"] < points[2150]["lock_time_s"]
     assert "FALSE lock" in costas("pullin --mode am --bandwidth 100 --plot a.svg").out
@@ -69,7 +75,10 @@ def test_a_sweep_is_recognised_from_audio_alone(costas, mode):
     costas(f"tx --sweep {plan} --to sweep.wav")
     x = np.pad(soundfile.read("sweep.wav")[0], (12_345, 8000))
     soundfile.write("heard.wav", Channel(8000, Cable(snr=40, gain=-20, ppm=300)).process(x), 8000)
-    heard, simulated = costas.json("pullin heard.wav --bandwidth 200"), costas.json(f"pullin {plan} --bandwidth 200")
+    heard, simulated = (
+        costas.json("pullin heard.wav --bandwidth 200"),
+        costas.json(f"pullin {plan} --bandwidth 200"),
+    )
     assert heard["amplitude"] == pytest.approx(0.05, rel=0.03)
     for key in ("low_hz", "high_hz", "hold_low_hz", "hold_high_hz"):
         assert heard[key] == pytest.approx(simulated[key], abs=50)
@@ -124,14 +133,19 @@ def test_ctrl_c_keeps_the_finished_points(costas, monkeypatch):
 
 def test_the_sign_off_sheet(costas):
     modes = costas.json("signoff --name <script>")["modes"]
-    assert [(mode["mode"], mode["works"], mode["budget_s"]) for mode in modes] == [("am", True, 125e-6), ("bpsk", True, 125e-6)]
+    assert [(mode["mode"], mode["works"], mode["budget_s"]) for mode in modes] == [
+        ("am", True, 125e-6),
+        ("bpsk", True, 125e-6),
+    ]
     assert modes[0]["largest_deviation_hz"] == 1700
     assert "Name: &lt;script&gt;" in Path("signoff.html").read_text()
 
 
 def test_every_experiment_passes_into_one_page(costas):
     done = costas.json("lab --report out")["experiments"]
-    assert [(e["name"], e["passed"], bool(e["checks"])) for e in done] == [(n, True, True) for n in experiments.NAMES]
+    assert [(e["name"], e["passed"], bool(e["checks"])) for e in done] == [
+        (n, True, True) for n in experiments.NAMES
+    ]
     page = Path("out/index.html").read_text()
     assert [path.name for path in Path("out").iterdir()] == ["index.html"]
     assert len(sources := re.findall(r'src="(.{5})', page)) >= len(done)

@@ -20,7 +20,9 @@ def test_tx_sends_the_closed_forms(costas, rate):
     costas(f"tx --rate {rate} --seconds 1 --to bpsk.wav")
     costas(f"tx --rate {rate} --seconds 1 --to am.wav --mode am --level 0.8")
     np.testing.assert_allclose(soundfile.read("bpsk.wav")[0], bpsk(1, rate, phase=0), atol=1e-4)
-    np.testing.assert_allclose(soundfile.read("am.wav")[0], tone(1, 200, 0.8, rate) * tone(1, 2000, 1, rate), atol=1e-4)
+    np.testing.assert_allclose(
+        soundfile.read("am.wav")[0], tone(1, 200, 0.8, rate) * tone(1, 2000, 1, rate), atol=1e-4
+    )
 
 
 def test_retuning_keeps_the_phase():
@@ -28,7 +30,9 @@ def test_retuning_keeps_the_phase():
     first = transmitter.generate(101, ones)
     transmitter.carrier = 1500
     cycles = np.cumsum([0] + [1234] * 101 + [1500] * 100) / 8000
-    np.testing.assert_allclose(np.append(first, transmitter.generate(101, ones)), np.cos(2 * np.pi * cycles), atol=1e-5)
+    np.testing.assert_allclose(
+        np.append(first, transmitter.generate(101, ones)), np.cos(2 * np.pi * cycles), atol=1e-5
+    )
 
 
 def test_an_audio_message_comes_back(costas):
@@ -46,7 +50,12 @@ def test_an_audio_message_comes_back(costas):
 def test_the_demo_runs_every_mode(costas, mode):
     result = costas.json(f"demo --fast --mode {mode} --seconds 12 --snr 25 --offset 37 --ppm 400 --gain -20")
     assert set(KEYS.split()) <= set(result)
-    assert (result["seconds"], result["locked"], result["bit_errors"], result["warnings"]) == (12, True, 0, [])
+    assert (result["seconds"], result["locked"], result["bit_errors"], result["warnings"]) == (
+        12,
+        True,
+        0,
+        [],
+    )
     assert result["carrier_hz"] == pytest.approx(2037.8, abs=1)
     assert result["bits"] or result["frames"] or result["text"] or mode == "am"
     if result["bits"]:
@@ -54,7 +63,9 @@ def test_the_demo_runs_every_mode(costas, mode):
         assert result["snr_db"] == pytest.approx(25, abs=1.5)
 
 
-@pytest.mark.parametrize("flags", ["", "--mode am", "--mode qpsk --bandwidth 20", "--gain -30 --offset 300", "--rate 16000"])
+@pytest.mark.parametrize(
+    "flags", ["", "--mode am", "--mode qpsk --bandwidth 20", "--gain -30 --offset 300", "--rate 16000"]
+)
 def test_the_bare_demo_works_as_it_comes(costas, flags):
     result = costas.json(f"demo --fast --bare --seconds 3 {flags}")
     assert (result["locked"], result["bit_errors"], result["warnings"]) == (True, 0, [])
@@ -80,13 +91,20 @@ def test_output_recording_and_trace(costas):
     rows = list(csv.DictReader(Path("loop.csv").read_text().splitlines()))
     np.testing.assert_allclose([float(row["i"]) for row in rows], soundfile.read("c1.wav")[0], atol=1e-5)
     assert np.mean([float(row["drive_hz"]) for row in rows[8000:]]) == pytest.approx(50, abs=0.1)
-    assert float(rows[-1]["phase_rad"]) - float(rows[-8001]["phase_rad"]) == pytest.approx(100 * np.pi, abs=0.01)
+    assert float(rows[-1]["phase_rad"]) - float(rows[-8001]["phase_rad"]) == pytest.approx(
+        100 * np.pi, abs=0.01
+    )
 
 
 def test_silence_is_a_result_not_a_failure(costas):
     soundfile.write("a.wav", np.zeros(8000), 8000)
     result = costas.json("rx a.wav")
-    assert (result["locked"], result["lock_time_s"], result["carrier_hz"], result["clock_ppm"]) == (False, None, None, None)
+    assert (result["locked"], result["lock_time_s"], result["carrier_hz"], result["clock_ppm"]) == (
+        False,
+        None,
+        None,
+        None,
+    )
 
 
 @pytest.mark.parametrize(

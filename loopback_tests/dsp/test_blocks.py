@@ -16,7 +16,9 @@ from loopback_tests.helpers import bpsk, noise
 REAL = (bpsk(0.25, carrier=2030) + noise(2000, 0.02)).astype(np.float32)
 QPSK = c.Constellation("psk", 4)
 BITS = np.random.default_rng(1).integers(0, 2, 2000)
-COMPLEX = np.repeat(QPSK.modulate(BITS[:1000]), 4) * np.exp(0.003j * np.arange(2000)) + noise(4000, 0.02).view(complex)
+COMPLEX = np.repeat(QPSK.modulate(BITS[:1000]), 4) * np.exp(0.003j * np.arange(2000)) + noise(
+    4000, 0.02
+).view(complex)
 BLOCKS = {
     "hilbert": (c.HilbertFilter, REAL),
     "demodulator": (c.CostasDemodulator, REAL),
@@ -75,7 +77,9 @@ def test_the_block_size_does_not_change_a_reception(mode, cuts):
     pieces = [receiver.process(piece) for piece in np.split(x, sorted(cuts))]
     assert receiver.status.lock_time == whole.status.lock_time > 0
     np.testing.assert_allclose(np.concatenate([p.output for p in pieces]), whole.output, atol=1e-3)
-    np.testing.assert_allclose(np.concatenate([p.symbols.values for p in pieces]), whole.symbols.values, atol=1e-3)
+    np.testing.assert_allclose(
+        np.concatenate([p.symbols.values for p in pieces]), whole.symbols.values, atol=1e-3
+    )
 
 
 @pytest.mark.parametrize("name", [name for name in BLOCKS if name != "hum"])

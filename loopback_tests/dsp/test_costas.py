@@ -15,13 +15,17 @@ from dsp.oscillator import Oscillator
 from dsp.receiver import Receiver
 from dsp.resample import Resampler
 from dsp.settings import Link, LoopSettings
+from dsp.spectra import fft, twiddles
 from loopback_tests.helpers import PN, am, bpsk, noise, tone
 
 
 def reference_taps(design):
     if design == "remez":
         return -signal.remez(33, [0.05, 0.45], [1], type="hilbert", fs=1) * (np.arange(33) % 2)
-    return [2 / (math.pi * (n - 16)) * (0.54 - 0.46 * math.cos(math.tau * n / 32)) if n % 2 else 0 for n in range(33)]
+    return [
+        2 / (math.pi * (n - 16)) * (0.54 - 0.46 * math.cos(math.tau * n / 32)) if n % 2 else 0
+        for n in range(33)
+    ]
 
 
 def reference_loop(x, rate, detector, bandwidth=1000, design="remez"):
@@ -73,7 +77,9 @@ def test_each_lane_of_the_bank_is_that_loop(detector):
     sums = run_bank(z, message, 2000, detector, [(loop.design, 0.0) for loop in loops], window=40)
     for lane in (0, 17, 59):
         trace = loops[lane].process(z)
-        np.testing.assert_allclose(sums.match[:, lane], (trace.i * message).reshape(-1, 40).sum(axis=1), atol=0.01)
+        np.testing.assert_allclose(
+            sums.match[:, lane], (trace.i * message).reshape(-1, 40).sum(axis=1), atol=0.01
+        )
         np.testing.assert_allclose(sums.drive[:, lane], trace.drive.reshape(-1, 40).mean(axis=1), atol=0.1)
 
 
@@ -103,7 +109,15 @@ def test_the_largest_bandwidth_puts_a_pole_on_the_circle(damping):
 
 def test_the_pn_sequences():
     np.testing.assert_array_equal(PN31, PN)
-    np.testing.assert_array_equal(PN1023, signal.max_len_seq(10, state=[0, 0, 0, 0, 0, 1, 0, 0, 0, 0], taps=[7])[0])
+    np.testing.assert_array_equal(
+        PN1023, signal.max_len_seq(10, state=[0, 0, 0, 0, 0, 1, 0, 0, 0, 0], taps=[7])[0]
+    )
+
+
+@pytest.mark.parametrize("size", [128, 1024, 4096])
+def test_the_fft_matches_numpy(size):
+    x = noise(200, 1).view(complex).astype(np.complex64)
+    np.testing.assert_allclose(fft(x, size, twiddles(4096)), np.fft.fft(x, size), atol=1e-4)
 
 
 def test_fir_matches_scipy():

@@ -14,7 +14,14 @@ import costaslab as c
 from loopback_tests.helpers import noise
 
 RANDOM_BITS = np.random.default_rng(5).integers(0, 2, 24_000)
-FAMILIES = {"bpsk": ("psk", 2), "pam": ("pam", 4), "qpsk": ("psk", 4), "oqpsk": ("psk", 4), "8psk": ("psk", 8), "qam": ("qam", 16)}
+FAMILIES = {
+    "bpsk": ("psk", 2),
+    "pam": ("pam", 4),
+    "qpsk": ("psk", 4),
+    "oqpsk": ("psk", 4),
+    "8psk": ("psk", 8),
+    "qam": ("qam", 16),
+}
 
 
 def reference_synchronizer(x, modulation, sps, zeta, bn):
@@ -68,7 +75,9 @@ def test_the_synchronizer_s_life():
     assert sync.predictions().phase_lock_delay == 65
 
 
-@pytest.mark.parametrize("kind", [("psk", 2), ("psk", 4), ("psk", 8), ("pam", 4), ("pam", 8), ("qam", 16), ("qam", 64)])
+@pytest.mark.parametrize(
+    "kind", [("psk", 2), ("psk", 4), ("psk", 8), ("pam", 4), ("pam", 8), ("qam", 16), ("qam", 64)]
+)
 def test_constellations_are_gray_coded_and_err_as_theory_says(kind):
     constellation = c.Constellation(*kind)
     distances = np.abs(constellation.points[:, None] - constellation.points)
@@ -76,8 +85,12 @@ def test_constellations_are_gray_coded_and_err_as_theory_says(kind):
     assert {int(a ^ b).bit_count() for a, b in neighbours} == {1}
     bits = np.random.default_rng(2).integers(0, 2, 600_000)
     symbols = constellation.modulate(bits)
-    symbols = symbols + noise(2 * len(symbols), (0.5 / constellation.bits_per_symbol / 10**0.4) ** 0.5).view(complex)
-    assert np.mean(constellation.demodulate(symbols) != bits) == pytest.approx(c.ber_theory(constellation, 4), rel=0.05)
+    symbols = symbols + noise(2 * len(symbols), (0.5 / constellation.bits_per_symbol / 10**0.4) ** 0.5).view(
+        complex
+    )
+    assert np.mean(constellation.demodulate(symbols) != bits) == pytest.approx(
+        c.ber_theory(constellation, 4), rel=0.05
+    )
 
 
 def test_bpsk_theory():
@@ -123,7 +136,9 @@ def test_a_packet_is_found_anywhere(data, delay, phase, order, sync):
     bits = np.unpackbits(np.frombuffer(data, np.uint8), bitorder="little" if order == "lsb" else "big")
     x = np.pad(np.repeat(2 * np.concatenate((word, bits, word)) - 1, 8), (delay, delay % 7))
     x = x * np.exp(1j * (phase + 0.002 * (np.arange(len(x)) - delay))) + noise(2 * len(x), 0.1).view(complex)
-    found = c.decode_packet(x, 8, "pn31" if len(word) == 31 else "barker13", None if len(word) == 31 else len(bits), order)
+    found = c.decode_packet(
+        x, 8, "pn31" if len(word) == 31 else "barker13", None if len(word) == 31 else len(bits), order
+    )
     assert (found.data, found.start) == (data, delay)
     assert found.phase == pytest.approx(phase, abs=0.1)
 

@@ -12,20 +12,29 @@ from dsp.framing.kiss import kiss_frame
 from dsp.framing.transfer import Transfer, is_consistent
 from loopback_tests.helpers import recording
 
-CONSTELLATIONS = st.sampled_from([("psk", 2), ("psk", 4), ("psk", 8), ("qam", 16)]).map(lambda k: Constellation(*k))
+CONSTELLATIONS = st.sampled_from([("psk", 2), ("psk", 4), ("psk", 8), ("qam", 16)]).map(
+    lambda k: Constellation(*k)
+)
 
 
 def deframe(symbols, cuts=()):
     deframer = Deframer()
     pieces = np.split(np.asarray(symbols, complex), sorted(cuts))
-    return [frame.data for x in pieces for frame in deframer.process(x, np.zeros(len(x)), np.ones(len(x), bool))]
+    return [
+        frame.data for x in pieces for frame in deframer.process(x, np.zeros(len(x)), np.ones(len(x), bool))
+    ]
 
 
 def test_the_crc_s_check_value():
     assert ax25.crc16(b"123456789") == b"\x6e\x90"
 
 
-@given(st.lists(st.binary(max_size=256), max_size=3), st.booleans(), st.sampled_from([1, -1]), st.lists(st.integers(0, 3000)))
+@given(
+    st.lists(st.binary(max_size=256), max_size=3),
+    st.booleans(),
+    st.sampled_from([1, -1]),
+    st.lists(st.integers(0, 3000)),
+)
 def test_frames_come_back(payloads, scrambled, polarity, cuts):
     frames = [ax25.ui_frame(payload, "N0CALL-7") for payload in payloads]
     assert deframe(polarity * ax25.transmission(frames, scrambled=scrambled), cuts) == frames
@@ -84,7 +93,9 @@ def test_a_message_comes_together_in_any_order(message, constellation, random):
 
 @given(CONSTELLATIONS, st.integers(127, 180))
 def test_a_damaged_packet_is_dropped(constellation, place):
-    symbols = packets.packet_symbols(next(packets.split_message(b"hello", packets.TEXT, constellation)), constellation)
+    symbols = packets.packet_symbols(
+        next(packets.split_message(b"hello", packets.TEXT, constellation)), constellation
+    )
     symbols[place] *= -1
     assert packets.PacketReader(constellation).process(np.pad(symbols, (0, 2000)), [127]) == []
 
@@ -100,4 +111,6 @@ def test_a_wrong_hash_is_not_complete():
 @pytest.mark.parametrize("claim", [{"size": 2**32 - 1}, {"sequence": 2**31}, {"payload": b""}])
 def test_an_absurd_header_is_refused(claim):
     bpsk = Constellation("psk", 2)
-    assert not is_consistent(next(packets.split_message(bytes(500), packets.FILE, bpsk))._replace(**claim), bpsk)
+    assert not is_consistent(
+        next(packets.split_message(bytes(500), packets.FILE, bpsk))._replace(**claim), bpsk
+    )

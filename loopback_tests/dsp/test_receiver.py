@@ -24,7 +24,10 @@ def test_it_locks_anywhere_in_the_band(mode, make, low, high, rate, level):
 def test_am_comes_out_as_its_message():
     receiver = Receiver(Link.of("am"))
     output = receiver.process(am(2, carrier=2345)).output.real
-    assert abs(np.corrcoef(output[8000:], tone(2, 200, 1)[8000 - receiver.delay : -receiver.delay])[0, 1]) > 0.999
+    assert (
+        abs(np.corrcoef(output[8000:], tone(2, 200, 1)[8000 - receiver.delay : -receiver.delay])[0, 1])
+        > 0.999
+    )
 
 
 @pytest.mark.parametrize(("rate", "ebn0", "sign"), [(8000, 4, 1), (8000, 7, -1), (16000, 6, 1), (8000, 9, 1)])
@@ -56,7 +59,12 @@ def test_25_flipped_bits_are_25_errors(places):
 
 
 @pytest.mark.parametrize(
-    "change", [lambda b: np.append(b[:900], 1 - b[900:]), lambda b: np.delete(b, 900), lambda b: np.insert(b, 900, b[900])]
+    "change",
+    [
+        lambda b: np.append(b[:900], 1 - b[900:]),
+        lambda b: np.delete(b, 900),
+        lambda b: np.insert(b, 900, b[900]),
+    ],
 )
 def test_a_slip_is_a_slip(change):
     tester = Run(bpsk(3.9, bits=change(np.resize(PN, 2000)))).tester
@@ -99,7 +107,10 @@ TROUBLES = {
     "clipping": lambda x: np.clip(20 * x, -1, 1),
     "30 dB up": lambda x: x * np.where(AFTER_2_S, 1, 0.0316),
     "30 dB down": lambda x: x * np.where(AFTER_2_S, 0.0316, 1),
-    **{f"tone at {hz}": lambda x, hz=hz: x + tone(4, hz, (0.2 * x.var()) ** 0.5) for hz in (700, 2000, 2130, 2300, 3000)},
+    **{
+        f"tone at {hz}": lambda x, hz=hz: x + tone(4, hz, (0.2 * x.var()) ** 0.5)
+        for hz in (700, 2000, 2130, 2300, 3000)
+    },
 }
 
 
@@ -125,7 +136,11 @@ def test_counts_and_phase_are_exact_a_day_on():
     for receiver in (fresh, aged):
         receiver.process(x[:80_000])
     chain, turns = aged._chain, 300 * 24 * 3600
-    chain.count, chain._hop_start, chain._hop_end = chain.count + day, chain._hop_start + day, chain._hop_end + day
+    chain.count, chain._hop_start, chain._hop_end = (
+        chain.count + day,
+        chain._hop_start + day,
+        chain._hop_end + day,
+    )
     chain._loop._nominal.advance(day)
     chain._loop._state[0] += turns
     chain._hop_phase += 2 * np.pi * turns

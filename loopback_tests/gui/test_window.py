@@ -45,7 +45,10 @@ class Bench:
         if audio is None:
             transmitter = Transmitter(link)
             cable = SimulatedCable(link.rate, Channel(link.rate, Cable(), transmitter.power))
-            sender, self._read = Sender(Sending(transmitter, cable.sender, link.rate), cable.channel), cable.read
+            sender, self._read = (
+                Sender(Sending(transmitter, cable.sender, link.rate), cable.channel),
+                cable.read,
+            )
         else:
             blocks = iter(audio[: len(audio) // 200 * 200].astype(np.float32).reshape(-1, 200, 1))
             self._read = lambda _: next(blocks)
@@ -109,7 +112,12 @@ def answer(monkeypatch, tmp_path):
 
 def test_readouts_follow_the_sender_and_the_cable(bench):
     b = bench()
-    assert (b.lamp, b.reading("carrier"), b.reading("level"), b.reading("dropouts")) == ("LOCKED", "2000.0 Hz", "-6.0 dBFS", "0")
+    assert (b.lamp, b.reading("carrier"), b.reading("level"), b.reading("dropouts")) == (
+        "LOCKED",
+        "2000.0 Hz",
+        "-6.0 dBFS",
+        "0",
+    )
     b.click(b.window.sender_panel.inject)
     b.run(1)
     assert "(1/" in b.reading("BER")
@@ -176,7 +184,9 @@ def test_every_mode_can_be_chosen_while_it_runs(bench):
             b.window.tabs.setCurrentIndex(tab)
             b.run(6 if mode == "psk31" else 1)
         assert (b.lamp, b.rig.listening.link.mode.name) == ("LOCKED", mode)
-        assert bool(b.rig.listening.decoder.doing_well or b.rig.listening.decoder.characters) == (mode != "am")
+        assert bool(b.rig.listening.decoder.doing_well or b.rig.listening.decoder.characters) == (
+            mode != "am"
+        )
         assert bool(len(b.window.eye.traces.getData()[0])) == (mode != "am")
     assert "N0CALL>CQ: costaslab test" in b.window.text.toPlainText()
 
@@ -224,7 +234,10 @@ def test_the_equalizer_opens_the_eye_and_shows_the_channel(bench):
 
 def test_a_click_on_the_waterfall_changes_station_and_text_stays_text(bench):
     stations = (("loud ", 1000, 0.4), ("<b>x\x07 ", 1600, 0.1))
-    x = sum(costaslab.transmit("psk31", text * 30, seconds=16, carrier=hz, level=level) for text, hz, level in stations)
+    x = sum(
+        costaslab.transmit("psk31", text * 30, seconds=16, carrier=hz, level=level)
+        for text, hz, level in stations
+    )
     b = bench("psk31", audio=x + noise(len(x), 0.003), seconds=6)
     waterfall = b.window.spectra.waterfall
     place = waterfall.mapFromScene(waterfall.view.mapViewToScene(QtCore.QPointF(1600, -4)))
@@ -281,7 +294,9 @@ def test_choosing_a_device(bench, monkeypatch):
     from rt.devices.portaudio import DeviceInfo
 
     b, opened = bench(), []
-    cards = [DeviceInfo(n, name, "ALSA", 2, 2, 48000, False, False) for n, name in ((3, "built in"), (7, "USB"))]
+    cards = [
+        DeviceInfo(n, name, "ALSA", 2, 2, 48000, False, False) for n, name in ((3, "built in"), (7, "USB"))
+    ]
     monkeypatch.setattr("gui.window.usable_devices", lambda listen: cards)
     monkeypatch.setattr("gui.window.PortAudioDevice", lambda name: opened.append(name) or HandCranked())
     monkeypatch.setattr(QtWidgets.QInputDialog, "getItem", lambda *arguments: (arguments[3][1], True))

@@ -48,7 +48,9 @@ def test_the_pattern_is_clean_wherever_it_starts_and_ends(mode, lead):
 
 @pytest.mark.parametrize(("mode", "ebn0", "loss"), [("qpsk", 6.8, 0.5), ("8psk", 10, 1), ("16qam", 10.5, 1)])
 def test_ber_near_1e_3(costas, mode, ebn0, loss):
-    (point,) = costas.json(f"ber --mode {mode} --ebn0 {ebn0 + loss} --bits 400000 --offset 20 --ppm 200")["points"]
+    (point,) = costas.json(f"ber --mode {mode} --ebn0 {ebn0 + loss} --bits 400000 --offset 20 --ppm 200")[
+        "points"
+    ]
     assert point["bits"] >= 400_000
     assert point["theory"] * 0.8 < point["ber"] < 1e-3
 
@@ -63,7 +65,9 @@ def test_100_kb_crosses_a_bad_cable_at_8_kbit_s(costas, seed):
 
 def test_without_the_equalizer_the_same_cable_fails(costas):
     random_file(100_000)
-    assert costas.run(f"demo --fast {FAST} {HARD_CABLE} --no-equalizer --file sent.bin --save got.bin").code == 1
+    assert (
+        costas.run(f"demo --fast {FAST} {HARD_CABLE} --no-equalizer --file sent.bin --save got.bin").code == 1
+    )
     assert not Path("got.bin").exists()
     costas(f"demo --fast {FAST} --snr 30 --offset 20 --ppm 200 --no-equalizer --file sent.bin --save got.bin")
 

@@ -40,13 +40,17 @@ def test_plain_bpsk_locks_on_a_satellite_and_counts_nothing(costas, name, low, h
     assert any("not our PN" in warning for warning in result["warnings"])
 
 
-@pytest.mark.parametrize(("name", "baud"), [("sample-dog-bpsk31.wav", 31.25), ("sample-dog-bpsk125.wav", 125)])
+@pytest.mark.parametrize(
+    ("name", "baud"), [("sample-dog-bpsk31.wav", 31.25), ("sample-dog-bpsk125.wav", 125)]
+)
 def test_another_program_s_psk31(costas, name, baud):
     text = costas.json(f"rx --mode psk31 --baud {baud}", recording(name))["text"]
     assert text == "\nThe Quick Brown Fox Jumped Over The Lazy Dog 1234567890 Times!\n"
 
 
-@pytest.mark.parametrize(("baud", "rate", "carriers"), [(1200, 8000, (1100, 1500, 2600)), (9600, 48000, (9000, 12000, 14500))])
+@pytest.mark.parametrize(
+    ("baud", "rate", "carriers"), [(1200, 8000, (1100, 1500, 2600)), (9600, 48000, (9000, 12000, 14500))]
+)
 @pytest.mark.parametrize("scrambled", [True, False])
 def test_short_bursts_with_doppler_are_caught_from_their_first_frame(baud, rate, carriers, scrambled):
     from dsp.framing import ax25
@@ -55,10 +59,15 @@ def test_short_bursts_with_doppler_are_caught_from_their_first_frame(baud, rate,
     for burst in range(24):
         frames = [ax25.ui_frame(random.bytes(60)) for _ in range(2)]
         symbols = np.pad(ax25.transmission(frames, flags=8, scrambled=scrambled), (0, 12))
-        m = costaslab.PulseShaper(costaslab.Pulse("rrc", 0.35), rate / baud * random.uniform(0.997, 1.003)).process(symbols)
+        m = costaslab.PulseShaper(
+            costaslab.Pulse("rrc", 0.35), rate / baud * random.uniform(0.997, 1.003)
+        ).process(symbols)
         t = np.arange(len(m)) / rate
         cycles = carriers[burst % 3] * t + random.uniform(-40, 40) * t**2 + random.random()
-        parts += [np.zeros(random.integers(rate // 4, rate)), random.uniform(1, 5) * m.real * np.cos(2 * np.pi * cycles)]
+        parts += [
+            np.zeros(random.integers(rate // 4, rate)),
+            random.uniform(1, 5) * m.real * np.cos(2 * np.pi * cycles),
+        ]
         sent += frames
     x = np.concatenate(parts)
     x += noise(len(x), (0.5 * rate / (2 * baud * 10**1.2)) ** 0.5)
@@ -75,18 +84,27 @@ def test_psk31_at_minus_10_db(seed):
     x = np.pad(costaslab.transmit("psk31", TEXT, carrier=900 + 311 * seed), 40_000)
     power = np.mean(x[40_000:-40_000] ** 2)
     text = costaslab.receive(x + noise(len(x), (10 * power * 4000 / 2500) ** 0.5, seed), "psk31").text
-    matched = sum(block.size for block in difflib.SequenceMatcher(None, TEXT, text, False).get_matching_blocks())
+    matched = sum(
+        block.size for block in difflib.SequenceMatcher(None, TEXT, text, False).get_matching_blocks()
+    )
     assert matched >= 0.95 * max(len(TEXT), len(text))
 
 
 @pytest.mark.parametrize(("carrier", "wanted"), [(None, "loud"), (1010, "weak"), (890, "left")])
 def test_psk31_takes_the_strongest_or_the_one_asked_for(carrier, wanted):
     stations = (("left", 900, 0.1), ("weak", 1000, 0.05), ("loud", 1100, 0.3))
-    x = sum(costaslab.transmit("psk31", f"{word} " * 8, seconds=16, carrier=hz, level=level) for word, hz, level in stations)
-    assert costaslab.receive(x + noise(len(x), 0.003), "psk31", carrier=carrier).text.startswith(f"{wanted} " * 8)
+    x = sum(
+        costaslab.transmit("psk31", f"{word} " * 8, seconds=16, carrier=hz, level=level)
+        for word, hz, level in stations
+    )
+    assert costaslab.receive(x + noise(len(x), 0.003), "psk31", carrier=carrier).text.startswith(
+        f"{wanted} " * 8
+    )
 
 
-@pytest.mark.parametrize("flags", ["--mode ax25", "--mode ax25 --baud 9600", "--mode psk31 --baud 250", "--mode qpsk"])
+@pytest.mark.parametrize(
+    "flags", ["--mode ax25", "--mode ax25 --baud 9600", "--mode psk31 --baud 250", "--mode qpsk"]
+)
 def test_control_characters_from_the_air_stay_text(costas, flags):
     costas(f"tx {flags} --to air.wav --text", "héllo\x1b[2J\x07\x9b\u202e[b]x[/b]")
     out = costas(f"rx air.wav {flags}").out

@@ -1,17 +1,13 @@
 """Separate processes, through the real PortAudio and a PulseAudio null sink."""
 
-import os
-import shutil
 import signal
-import subprocess
 import tempfile
-from pathlib import Path
 
 import numpy as np
 import pytest
 import soundfile
 
-from loopback_tests.helpers import finish, finish_json, launch, program, wait_for, wait_for_size
+from loopback_tests.helpers import finish, finish_json, launch, program, wait_for_size
 from loopback_tests.sound_server import SoundServer
 
 pytestmark = pytest.mark.xdist_group("live")
@@ -42,7 +38,10 @@ class Cable:
 @pytest.fixture
 def cable(tmp_path):
     program("pulseaudio")
-    with tempfile.TemporaryDirectory() as folder, SoundServer(folder) as server:  # short enough for a socket's path
+    with (
+        tempfile.TemporaryDirectory() as folder,
+        SoundServer(folder) as server,
+    ):  # short enough for a socket's path
         yield (cable := Cable(server, tmp_path))
         for process in cable.processes:
             process.kill()
@@ -60,7 +59,9 @@ def tone_share(path):
 @pytest.mark.parametrize("mode", ["am", "bpsk"])
 def test_the_link(cable, mode, rates):
     tx = cable.send(f"--mode {mode} --rate {rates[0]}")
-    result = finish_json(cable.start(f"rx --device pulse --mode {mode} --rate {rates[1]} --seconds 3 --out c1.wav --json"))
+    result = finish_json(
+        cable.start(f"rx --device pulse --mode {mode} --rate {rates[1]} --seconds 3 --out c1.wav --json")
+    )
     tx.send_signal(signal.SIGINT)
     assert "dropout" not in finish(tx)[1]
     assert result["locked"]
@@ -81,7 +82,11 @@ def test_the_monitor_plays_the_output_and_the_input_is_an_am_message(cable):
     """A tone goes out as AM, is demodulated onto the spare sink, and is sent again from there."""
     cable.send("--mode am")
     cable.listen("--mode am --monitor pulse", sink="spare")
-    finish(cable.start("tx --mode am --message input --device pulse --carrier 1500 --to again.wav --seconds 4", "spare"))
+    finish(
+        cable.start(
+            "tx --mode am --message input --device pulse --carrier 1500 --to again.wav --seconds 4", "spare"
+        )
+    )
     result = finish_json(cable.start("rx again.wav --mode am --out c1.wav --json"))
     assert result["carrier_hz"] == pytest.approx(1500, abs=1)
     assert tone_share(cable.work / "c1.wav") > 0.95
@@ -99,7 +104,9 @@ def test_an_external_carrier(cable):
 @pytest.mark.parametrize("two_computers", [False, True])
 def test_pull_in_over_the_cable(cable, two_computers):
     sweep = "--step 100 --low 1400 --high 2600 --dwell 0.5 --ramp 2000 --level 0.2"
-    process = cable.start(f"pullin --device pulse --bandwidth 200 --json {'--listen' if two_computers else f'--loopback {sweep}'}")
+    process = cable.start(
+        f"pullin --device pulse --bandwidth 200 --json {'--listen' if two_computers else f'--loopback {sweep}'}"
+    )
     if two_computers:
         while b"Listening" not in (line := process.stderr.readline()):
             assert line

@@ -26,8 +26,12 @@ def listen(tmp_path):
     soundfile.write(tmp_path / "in.wav", np.column_stack((0 * x, x)), 44100)
 
     def listen(prepare=lambda listening: None, **faults):
-        device = FakeDevice(AudioReader(str(tmp_path / "in.wav")), faults=Faults(**{"block_sizes": (1024,)} | faults))
-        listening = Listening(Link.of(), LoopSettings(), device, Destinations(record=str(tmp_path / "raw.wav")))
+        device = FakeDevice(
+            AudioReader(str(tmp_path / "in.wav")), faults=Faults(**{"block_sizes": (1024,)} | faults)
+        )
+        listening = Listening(
+            Link.of(), LoopSettings(), device, Destinations(record=str(tmp_path / "raw.wav"))
+        )
         prepare(listening)
         listening.start()
         try:
@@ -44,7 +48,9 @@ def test_a_changing_block_size(listen, tmp_path):
     result = listen(block_sizes=(1, 4096, 37, 2, 512))
     assert result["bits"] > 1850
     assert (result["bit_errors"], result["dropouts"], result["warnings"]) == (0, 0, [])
-    np.testing.assert_array_equal(soundfile.read(tmp_path / "raw.wav")[0], soundfile.read(tmp_path / "in.wav")[0])
+    np.testing.assert_array_equal(
+        soundfile.read(tmp_path / "raw.wav")[0], soundfile.read(tmp_path / "in.wav")[0]
+    )
 
 
 @pytest.mark.parametrize("when", [1.5, 2, 2.3])
@@ -93,7 +99,9 @@ def test_the_bridge_absorbs_drift_between_two_cards(ppm):
 def test_the_cable_does_what_it_says():
     x = tone(2, 1000, 0.5)
     z = hilbert(Channel(8000, Cable(gain=-6, offset=30, ppm=1000)).process(x))[2000:-2000]
-    assert np.polyfit(np.arange(len(z)) / 8000, np.unwrap(np.angle(z)), 1)[0] / (2 * np.pi) == pytest.approx(1031, abs=0.01)
+    assert np.polyfit(np.arange(len(z)) / 8000, np.unwrap(np.angle(z)), 1)[0] / (2 * np.pi) == pytest.approx(
+        1031, abs=0.01
+    )
     assert np.abs(z).mean() == pytest.approx(0.5 * 10**-0.3, rel=0.01)
     assert np.var(Channel(8000, Cable(snr=10), power=0.125).process(x) - x) == pytest.approx(0.0125, rel=0.05)
     impulse = Channel(8000, Cable(delay=0.01, echo=0.3, echo_delay=0.002)).process(np.eye(1, 200)[0])

@@ -44,7 +44,10 @@ def test_any_rate(costas, rate):
 @pytest.mark.parametrize(
     ("name", "options"),
     [
-        *(("a.wav", {"subtype": s}) for s in ("PCM_U8", "PCM_24", "PCM_32", "FLOAT", "DOUBLE", "ULAW", "ALAW", "IMA_ADPCM")),
+        *(
+            ("a.wav", {"subtype": s})
+            for s in ("PCM_U8", "PCM_24", "PCM_32", "FLOAT", "DOUBLE", "ULAW", "ALAW", "IMA_ADPCM")
+        ),
         ("big.wav", {"endian": "BIG"}),
         ("extensible.wav", {"format": "WAVEX", "subtype": "PCM_24"}),
         ("long.wav", {"format": "RF64"}),
@@ -96,7 +99,10 @@ def test_wild_samples_do_not_poison_the_state(costas):
     x = CLEAN.copy()
     x[[10, 5000, 9001, 15_000]] = np.nan, np.inf, -np.inf, 1e30
     soundfile.write("a.wav", soxr.resample(CLEAN, 8000, 48000), 48000, "FLOAT")
-    for rate, samples in ((8000, x), (48000, np.where(np.arange(144_000) % 30_011, soundfile.read("a.wav")[0], np.nan))):
+    for rate, samples in (
+        (8000, x),
+        (48000, np.where(np.arange(144_000) % 30_011, soundfile.read("a.wav")[0], np.nan)),
+    ):
         soundfile.write("b.wav", samples, rate, "FLOAT")
         assert_clean(result := costas.json("rx b.wav --out c1.wav"))
         assert "NaN" in result["warnings"][0]
@@ -111,7 +117,12 @@ def test_clipping_is_reported(costas):
 
 @pytest.mark.parametrize(
     ("content", "cause"),
-    [(b"", "empty"), (wav_bytes()[:30], "cut short"), (b"dear diary\n" * 99, "not audio"), (wav_bytes()[:44], "no samples")],
+    [
+        (b"", "empty"),
+        (wav_bytes()[:30], "cut short"),
+        (b"dear diary\n" * 99, "not audio"),
+        (wav_bytes()[:44], "no samples"),
+    ],
     ids=lambda value: value if isinstance(value, str) else "",
 )
 def test_what_is_not_audio_gets_one_line(costas, content, cause):
@@ -124,7 +135,9 @@ def test_a_folder_or_nothing_gets_one_line(costas):
     assert r"no\x1b[2Jsuch" in costas.refuses(1, "rx", "no\x1b[2Jsuch.wav")
 
 
-@pytest.mark.parametrize("path", sorted(Path(scipy.io.__file__).parent.glob("tests/data/*.wav")), ids=lambda p: p.name)
+@pytest.mark.parametrize(
+    "path", sorted(Path(scipy.io.__file__).parent.glob("tests/data/*.wav")), ids=lambda p: p.name
+)
 def test_scipy_s_odd_files_are_read_or_refused(costas, path):
     result = costas.run("rx", path)
     assert result.code == 0 or len(result.err.splitlines()) == 1
@@ -167,7 +180,12 @@ def test_a_damaged_header_is_read_or_refused(changes, length):
 def test_our_headers_read_back(rate, channels, width, frames):
     header = wav.header(rate, channels, width, frames * channels * width)
     layout = wav.read_header(header[:4], io.BytesIO(header[4:]).read)
-    assert (layout.rate, layout.channels, layout.width, layout.size) == (rate, channels, width, frames * channels * width)
+    assert (layout.rate, layout.channels, layout.width, layout.size) == (
+        rate,
+        channels,
+        width,
+        frames * channels * width,
+    )
     assert len(header) == len(wav.header(rate, channels, width, 0))
 
 
@@ -187,7 +205,11 @@ def test_a_recording_goes_past_4_gb(tmp_path):
 
 @pytest.mark.parametrize(
     ("sox_flags", "rx_flags"),
-    [("-t wav -r 44100 -c 2", ""), ("-t au", ""), ("-t raw -r 48000 -e signed -b 16 -B", "--raw s16be --raw-rate 48000")],
+    [
+        ("-t wav -r 44100 -c 2", ""),
+        ("-t au", ""),
+        ("-t raw -r 48000 -e signed -b 16 -B", "--raw s16be --raw-rate 48000"),
+    ],
 )
 def test_a_pipe_from_tx_through_sox(sox_flags, rx_flags):
     tx = launch("tx --carrier 2100 --seconds 3 --to -")

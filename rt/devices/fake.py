@@ -84,7 +84,9 @@ class FakeDevice(Device):
 
     def _call_back(self, callback: Callback) -> None:
         faults, source, done, began = self._faults, self._source, 0, time.monotonic()
-        usual = max(self.rate // 62, 1) if self.paced else min(_FAST_BLOCK // max(self.inputs, 1), 4 * self.rate)
+        usual = (
+            max(self.rate // 62, 1) if self.paced else min(_FAST_BLOCK // max(self.inputs, 1), 4 * self.rate)
+        )
         dropped, going = False, True
         for frames in itertools.cycle(faults.block_sizes or [usual]):
             now, flags = done / self.rate, Flags()

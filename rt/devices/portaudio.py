@@ -121,14 +121,23 @@ class PortAudioDevice(Device):
         if listen and (channel or 1) > most:
             raise SettingError(f"channel {channel} does not exist: {self.name} has {most}")
         # Sound servers claim dozens of channels; a real card has few, and any may hold the signal.
-        ins = dict.fromkeys([most if most <= 8 else max(channel or 2, 2), channel or 1, most]) if listen else [0]
+        ins = (
+            dict.fromkeys([most if most <= 8 else max(channel or 2, 2), channel or 1, most])
+            if listen
+            else [0]
+        )
         outs = dict.fromkeys([min(ends[-1].outputs, 2), ends[-1].outputs]) if play else [0]
         refusal = None
         for self.rate, self.inputs, outputs in itertools.product(
             dict.fromkeys([rate, ends[0].rate, 48_000, 44_100]), ins, outs
         ):
             if listen and play:
-                kind, device, channels, callback = sd.Stream, [d.number for d in ends], (self.inputs, outputs), self._both
+                kind, device, channels, callback = (
+                    sd.Stream,
+                    [d.number for d in ends],
+                    (self.inputs, outputs),
+                    self._both,
+                )
             elif listen:
                 kind, device, channels, callback = sd.InputStream, ends[0].number, self.inputs, self._input
             else:
@@ -148,7 +157,9 @@ class PortAudioDevice(Device):
                 return
             except sd.PortAudioError as error:
                 refusal = error
-        raise Fault(f"cannot open {self.name} ({refusal}): close other audio programs or choose another device")
+        raise Fault(
+            f"cannot open {self.name} ({refusal}): close other audio programs or choose another device"
+        )
 
     def start(self, callback: Callback) -> None:
         self._callback, self._ending = callback, False

@@ -24,7 +24,9 @@ def _from_matlab(path: str, variable: str) -> Array:
 
     shapes = {name: shape for name, shape, _ in whosmat(path)}
     if variable not in shapes:
-        raise Fault(f"{path} has no array named {variable!r}: give --variable, one of {', '.join(shapes) or '(none)'}")
+        raise Fault(
+            f"{path} has no array named {variable!r}: give --variable, one of {', '.join(shapes) or '(none)'}"
+        )
     _check_size(path, 2 * int(np.prod(shapes[variable], dtype=float)))
     return np.asarray(loadmat(path, variable_names=[variable])[variable])
 
@@ -33,7 +35,9 @@ def _from_audio(path: str) -> Array:
     reader, blocks = AudioReader(path), []
     try:
         if reader.channels != 2:
-            raise Fault(f"{path} has {reader.channels} channel(s): give stereo, I left and Q right, or use `costas rx`")
+            raise Fault(
+                f"{path} has {reader.channels} channel(s): give stereo, I left and Q right, or use `costas rx`"
+            )
         while (block := reader.read(65_536)) is not None:
             blocks.append(block)
             _check_size(path, 2 * sum(map(len, blocks)))
@@ -50,12 +54,18 @@ def load_baseband(path: str, variable: str = "x") -> Array:
             os.stat(path)
         try:
             with warnings.catch_warnings(action="ignore"):
-                values = _from_matlab(path, variable) if suffix == ".mat" else np.asarray(np.load(path, mmap_mode="r"))
+                values = (
+                    _from_matlab(path, variable)
+                    if suffix == ".mat"
+                    else np.asarray(np.load(path, mmap_mode="r"))
+                )
         except (Fault, SettingError):
             raise
         except Exception:  # these two parsers raise a dozen kinds on a damaged file
             how = "MATLAB's save -v7" if suffix == ".mat" else "numpy.save"
-            raise Fault(f"cannot read {path}: it is not a plain {suffix} array; write it with {how}") from None
+            raise Fault(
+                f"cannot read {path}: it is not a plain {suffix} array; write it with {how}"
+            ) from None
     else:
         values = _from_audio(path)
     _check_size(path, values.size * (2 if np.iscomplexobj(values) else 1))

@@ -17,7 +17,13 @@ from rt.errors import Fault, as_fault
 from rt.files import wav
 
 _RAW = {"u8": ("PCM_U8", 1), "s8": ("PCM_S8", 1), "ulaw": ("ULAW", 1), "alaw": ("ALAW", 1)}
-_RAW |= {"s16": ("PCM_16", 2), "s24": ("PCM_24", 3), "s32": ("PCM_32", 4), "f32": ("FLOAT", 4), "f64": ("DOUBLE", 8)}
+_RAW |= {
+    "s16": ("PCM_16", 2),
+    "s24": ("PCM_24", 3),
+    "s32": ("PCM_32", 4),
+    "f32": ("FLOAT", 4),
+    "f64": ("DOUBLE", 8),
+}
 _MESSAGE_SAMPLES = 2**25
 _GIVE_AUDIO = "give a WAV, FLAC, Ogg, MP3 or AIFF file, or describe bare samples with --raw"
 
@@ -26,7 +32,10 @@ def raw_layout(name: str, rate: int, channels: int) -> wav.Layout:
     """`name` is like s16, s16le or f32be."""
     stem, order = re.sub(r"_?[lb]e$", "", name.lower()), "BIG" if name.lower().endswith("be") else "LITTLE"
     subtype, width = _RAW[choice("raw", stem, _RAW)]
-    rate, channels = whole("raw-rate", rate, MIN_RATE, MAX_RATE), whole("raw-channels", channels, 1, MAX_CHANNELS)
+    rate, channels = (
+        whole("raw-rate", rate, MIN_RATE, MAX_RATE),
+        whole("raw-channels", channels, 1, MAX_CHANNELS),
+    )
     return wav.Layout(rate, channels, subtype, width, order)
 
 
@@ -85,7 +94,9 @@ class AudioReader:
             self._sound = _Stream(self._from_the_start(bytes(seen)))
         except soundfile.LibsndfileError as error:
             where = " that can be read from a pipe" if self.is_pipe else ""
-            raise Fault(f"it is not audio in a known format{where} ({error.error_string.rstrip('.')})") from None
+            raise Fault(
+                f"it is not audio in a known format{where} ({error.error_string.rstrip('.')})"
+            ) from None
         self.rate, self.channels = self._sound.samplerate, self._sound.channels
 
     def _from_the_start(self, seen: bytes) -> int:
@@ -125,9 +136,16 @@ class AudioReader:
             self._left = None if self._left is None else self._left - len(more)
         whole_frames = len(self._spare) // frame * frame
         data, self._spare = self._spare[:whole_frames], self._spare[whole_frames:]
+        if (layout.subtype, layout.endian) == ("PCM_16", "LITTLE"):  # the usual case, several times faster
+            return np.asarray(np.frombuffer(data, "<i2") * np.float32(2**-15)).reshape(-1, self.channels)
         settings = {"samplerate": self.rate, "channels": self.channels, "endian": layout.endian}
         samples = soundfile.read(
-            io.BytesIO(data), dtype="float32", always_2d=True, format="RAW", subtype=layout.subtype, **settings
+            io.BytesIO(data),
+            dtype="float32",
+            always_2d=True,
+            format="RAW",
+            subtype=layout.subtype,
+            **settings,
         )
         return np.asarray(samples[0])
 

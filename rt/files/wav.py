@@ -87,7 +87,14 @@ def header(rate: int, channels: int, width: int, size: int | None) -> bytes:
     fmt = struct.pack("<HHIIHH", 1 if width == 2 else 3, channels, rate, rate * frame, frame, 8 * width)
     fmt = b"fmt " + struct.pack("<I", len(fmt) + 2 * (width == 4)) + fmt + bytes(2 * (width == 4))
     if size is None:
-        return b"RIFF" + struct.pack("<I", _PIPED + len(fmt) + 12) + b"WAVE" + fmt + b"data" + struct.pack("<I", _PIPED)
+        return (
+            b"RIFF"
+            + struct.pack("<I", _PIPED + len(fmt) + 12)
+            + b"WAVE"
+            + fmt
+            + b"data"
+            + struct.pack("<I", _PIPED)
+        )
     total = size + len(fmt) + 48
     if total < _UNKNOWN and not 0x7FFF0000 <= size <= 0x80000100:
         spare = b"JUNK" + struct.pack("<I", 28) + bytes(28)

@@ -73,7 +73,13 @@ class BerSweep:
     """At least `bits` bits at each Eb/N0, unless the receiver cannot hold lock there."""
 
     def __init__(
-        self, link: Link, settings: LoopSettings, ebn0s: list[float], bits: int, cable: Cable | None = None, seed: int = 0
+        self,
+        link: Link,
+        settings: LoopSettings,
+        ebn0s: list[float],
+        bits: int,
+        cable: Cable | None = None,
+        seed: int = 0,
     ) -> None:
         if link.mode.data != "pattern":
             raise SettingError(f"mode {link.mode.name} has no test pattern: use bpsk, qpsk, 8psk or 16qam")
@@ -122,7 +128,11 @@ class BerSweep:
         for index, bits, errors, slips, losses in counts:
             old = self.points[index]
             self.points[index] = replace(
-                old, bits=old.bits + bits, errors=old.errors + errors, slips=old.slips + slips, losses=old.losses + losses
+                old,
+                bits=old.bits + bits,
+                errors=old.errors + errors,
+                slips=old.slips + slips,
+                losses=old.losses + losses,
             )
             self.done += 1
             yield self

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from dsp.arrays import Array, power
-from dsp.carrier.acquisition import strongest_line
 from dsp.cleaning import CLIPPING
 from dsp.limits import positive
+from dsp.spectra import strongest_line
 from rt.devices.base import Device
 from rt.exchange import Exchange
 from rt.readings import TARGET_DBFS
@@ -36,16 +36,20 @@ class PathReport:
 def judge_tone(audio: Array, rate: int) -> PathReport:
     """`audio` is a second or more of the reference tone, as it arrives."""
     if not audio.any():
-        return PathReport(["the input is exact zeros: check the cable, mute, and this program's microphone permission"])
+        return PathReport(
+            ["the input is exact zeros: check the cable, mute, and this program's microphone permission"]
+        )
     size = rate // 10
     windows = audio[: len(audio) // size * size].reshape(-1, size).astype(float)
-    cycles, _, strength = strongest_line(audio[:rate].astype(complex), 980 / rate, 1015 / rate)
+    cycles, strength = strongest_line(audio[:rate], 980 / rate, 1015 / rate)
     if strength < 100 or not len(windows):
         return PathReport(["the reference tone does not arrive: check the cable, the devices and the volume"])
     angle = math.tau * cycles * np.arange(size)
     harmonic = 3 * angle
     slope = np.linspace(-1, 1, size)
-    basis = np.stack([np.cos(angle), np.sin(angle), np.cos(harmonic), np.sin(harmonic), np.ones(size)], axis=1)
+    basis = np.stack(
+        [np.cos(angle), np.sin(angle), np.cos(harmonic), np.sin(harmonic), np.ones(size)], axis=1
+    )
     basis = np.column_stack((basis, basis[:, :2] * slope[:, None]))  # a drifting gain is not noise
     fit = np.linalg.lstsq(basis, windows.T)[0]
     tone, third = fit[0] ** 2 + fit[1] ** 2 + 1e-20, fit[2] ** 2 + fit[3] ** 2
@@ -56,7 +60,9 @@ def judge_tone(audio: Array, rate: int) -> PathReport:
     flattened = np.median(third) > max(4e-4 * np.median(tone), 40 * np.median(noise) / size)
     report = PathReport([], level, snr, bool(flattened or np.mean(np.abs(audio) >= CLIPPING) > 0.01), swing)
     if report.clipping:
-        report.problems.append("the tone is clipped: turn down the sender's volume, and turn off microphone boost")
+        report.problems.append(
+            "the tone is clipped: turn down the sender's volume, and turn off microphone boost"
+        )
     elif level > TARGET_DBFS[1]:
         report.problems.append("the level is close to clipping: turn the sender's volume down a little")
     if level < TARGET_DBFS[0]:
@@ -70,11 +76,15 @@ def judge_tone(audio: Array, rate: int) -> PathReport:
             else f"the level pumps by {swing:.0f} dB: turn off the system's automatic gain"
         )
     if snr < 20 and not report.clipping:
-        report.problems.append("the path is noisy: use a line input, and raise the sender's volume rather than the gain")
+        report.problems.append(
+            "the path is noisy: use a line input, and raise the sender's volume rather than the gain"
+        )
     return report
 
 
-def check_loopback(device: Device, output: Device, rate: int, level: float, channel: int | None = None) -> PathReport:
+def check_loopback(
+    device: Device, output: Device, rate: int, level: float, channel: int | None = None
+) -> PathReport:
     """Plays a chirp and the tone on `output`, and listens on `device`."""
     time = np.arange(round(_CHIRP * rate)) / rate
     chirp = level * np.sin(math.tau * (400 + 1400 * time / _CHIRP) * time) * np.hanning(len(time))

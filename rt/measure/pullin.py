@@ -51,9 +51,14 @@ class Plan:
     ) -> "Plan":
         """Without `low` and `high`, the whole band but for 100 Hz at each end."""
         low = min(100.0, link.carrier) if low is None else below_nyquist("low", low, link.rate)
-        high = max(link.rate / 2 - 100, link.carrier) if high is None else below_nyquist("high", high, link.rate)
+        high = (
+            max(link.rate / 2 - 100, link.carrier) if high is None else below_nyquist("high", high, link.rate)
+        )
         step = max(positive("step", step), 1e-9)
-        first, last = math.ceil((low - link.carrier) / step - 1e-9), math.floor((high - link.carrier) / step + 1e-9)
+        first, last = (
+            math.ceil((low - link.carrier) / step - 1e-9),
+            math.floor((high - link.carrier) / step + 1e-9),
+        )
         return cls(link, step, first, last, **rest)
 
     @property
@@ -69,7 +74,9 @@ class Plan:
         """A value a sample: a rest on the nominal carrier, then a slow ramp to the sweep's end."""
         link, reach = self.link, (self.last if upward else self.first) * self.step
         time = np.arange(round((RAMP_REST_SECONDS + abs(reach) / self.ramp + 0.1) * link.rate)) / link.rate
-        return np.asarray(link.carrier + np.sign(reach) * np.clip((time - RAMP_REST_SECONDS) * self.ramp, 0, abs(reach)))
+        return np.asarray(
+            link.carrier + np.sign(reach) * np.clip((time - RAMP_REST_SECONDS) * self.ramp, 0, abs(reach))
+        )
 
     def on_ramp(self, carriers: Array) -> tuple[Array, Array]:
         """The signal at unit amplitude, and its message."""
@@ -120,7 +127,10 @@ class Curve:
 
     def points(self) -> list[dict[str, Any]]:
         names = ("locked", "false_lock", "lock_time_s", "settled_hz")
-        return [{"carrier_hz": hz, **dict(zip(names, got, strict=True))} for hz, got in sorted(dict(self.outcomes).items())]
+        return [
+            {"carrier_hz": hz, **dict(zip(names, got, strict=True))}
+            for hz, got in sorted(dict(self.outcomes).items())
+        ]
 
     def as_json(self) -> dict[str, Any]:
         return {
@@ -139,15 +149,21 @@ class Results:
 
     def __init__(self, plan: Plan, bench: Bench) -> None:
         if len(plan.carriers) * len(bench.bandwidths) > MAX_SWEEP_POINTS:
-            raise SettingError(f"the sweep has over {MAX_SWEEP_POINTS} points: use a larger step or fewer bandwidths")
+            raise SettingError(
+                f"the sweep has over {MAX_SWEEP_POINTS} points: use a larger step or fewer bandwidths"
+            )
         self.plan, self.bench = plan, bench
-        self.curves = [Curve(s.design(plan.link).bandwidth, plan.link.carrier, plan.step) for s in bench.each()]
+        self.curves = [
+            Curve(s.design(plan.link).bandwidth, plan.link.carrier, plan.step) for s in bench.each()
+        ]
         self.done, self.total = 0, len(plan.carriers) + 2
         self.warnings: list[str] = []
         self.jitter_noise = "in the cable's own noise"
 
     def rows(self) -> list[dict[str, Any]]:
-        return [{"bandwidth_hz": curve.bandwidth, **point} for curve in self.curves for point in curve.points()]
+        return [
+            {"bandwidth_hz": curve.bandwidth, **point} for curve in self.curves for point in curve.points()
+        ]
 
     def add_step(self, carrier: float, outcomes: list[Outcome]) -> None:
         for curve, outcome in zip(self.curves, outcomes, strict=True):
@@ -155,7 +171,9 @@ class Results:
         self.done += 1
 
     def add_ramp(self, upward: bool, trial: Trial, carriers: Array) -> None:
-        edges = self.bench.hold_in(trial, carriers) if carriers[-1] != carriers[0] else [None] * len(self.curves)
+        edges = (
+            self.bench.hold_in(trial, carriers) if carriers[-1] != carriers[0] else [None] * len(self.curves)
+        )
         for curve, edge in zip(self.curves, edges, strict=True):
             curve.hold[upward] = edge and round(edge)
         self.done += 1
@@ -165,13 +183,17 @@ class Results:
             curve.jitter = jitter
 
 
-def simulate(plan: Plan, bench: Bench, snr: float | None = None, threads: int | None = None) -> Iterator[Results]:
+def simulate(
+    plan: Plan, bench: Bench, snr: float | None = None, threads: int | None = None
+) -> Iterator[Results]:
     """Yields the results after each step. The signal's amplitude is the one that k1 is made for."""
     link, amplitude = plan.link, bench.settings.amplitude
     message = known_message(link, plan.samples, plan.seed)
     power = amplitude**2 * float(np.mean(message**2)) / 2
     if snr is not None:
-        bench = replace(bench, best_correlation=(1 + 0.5 * 10 ** (-number("snr", snr, -20, 200) / 10)) ** -0.5)
+        bench = replace(
+            bench, best_correlation=(1 + 0.5 * 10 ** (-number("snr", snr, -20, 200) / 10)) ** -0.5
+        )
     results = Results(plan, bench)
 
     def noisy(audio: Array, carrier: float, snr: float | None) -> Array:

@@ -39,7 +39,9 @@ def sign_off(link: Link, settings: LoopSettings, seed: int = 0) -> SignOff:
     message = known_message(link, count, seed)
     audio = message * np.cos(2 * np.pi * (link.carrier + OFFSET_HZ) * np.arange(count) / link.rate + 1)
     audio = audio.astype(np.float32)
-    loop = CostasDemodulator(link.rate, link.carrier, bandwidth, link.mode.detector, settings.damping, 1, settings.hilbert)
+    loop = CostasDemodulator(
+        link.rate, link.carrier, bandwidth, link.mode.detector, settings.damping, 1, settings.hilbert
+    )
     output = loop.process(audio).i[16:]
     began = time.perf_counter()
     for start in range(0, count, _BLOCK):

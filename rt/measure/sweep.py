@@ -12,7 +12,6 @@ from dataclasses import replace
 import numpy as np
 
 from dsp.arrays import Array, power
-from dsp.carrier.acquisition import strongest_line
 from dsp.decoder import Decoder
 from dsp.framing import ax25
 from dsp.hilbert import HilbertFilter, length_for
@@ -22,6 +21,7 @@ from dsp.receiver import Receiver
 from dsp.resample import converter
 from dsp.settings import Link
 from dsp.sources import Source
+from dsp.spectra import strongest_line
 from dsp.transmitter import Transmitter
 from rt.errors import Fault
 from rt.exchange import Exchange
@@ -37,7 +37,9 @@ _LONGEST_SECONDS = 3600
 def _pack(plan: Plan) -> bytes:
     link = plan.link
     signal = (link.mode.has_symbols, link.rate, link.carrier, link.baud, link.tone)
-    return _PLAN.pack(_MAGIC, _VERSION, *signal, plan.step, plan.first, plan.last, plan.seconds, plan.ramp, plan.seed)
+    return _PLAN.pack(
+        _MAGIC, _VERSION, *signal, plan.step, plan.first, plan.last, plan.seconds, plan.ramp, plan.seed
+    )
 
 
 def unpack_plan(payload: bytes) -> Plan | None:
@@ -56,7 +58,9 @@ def _short_enough(plan: Plan) -> Plan:
     steps = plan.last - plan.first
     seconds = (steps + 2) * (plan.seconds + _GAP) + steps * plan.step / plan.ramp
     if seconds * max(plan.link.rate / 16_000, 1) > _LONGEST_SECONDS:
-        raise SettingError(f"the sweep would take {seconds / 60:.0f} minutes: use a larger step or a narrower range")
+        raise SettingError(
+            f"the sweep would take {seconds / 60:.0f} minutes: use a larger step or a narrower range"
+        )
     return plan
 
 
@@ -65,9 +69,14 @@ def sweep_audio(plan: Plan, level: float) -> Array:
     if link.mode.name not in ("am", "bpsk") or link.rate < 8000:
         raise SettingError("a sweep is am or bpsk, at a rate of 8000 or more: change --mode or --rate")
     symbols = ax25.transmission([ax25.ui_frame(_pack(plan))], flags=64)
-    announcer = Transmitter(Link.of("ax25", link.rate, 2000, 1200), level, Source(iter([symbols]), len(symbols)))
+    announcer = Transmitter(
+        Link.of("ax25", link.rate, 2000, 1200), level, Source(iter([symbols]), len(symbols))
+    )
     message = level * known_message(link, plan.samples, plan.seed)
-    parts = [message * Oscillator(link.rate, hz).generate(plan.samples).real for hz in [link.carrier, *plan.carriers]]
+    parts = [
+        message * Oscillator(link.rate, hz).generate(plan.samples).real
+        for hz in [link.carrier, *plan.carriers]
+    ]
     parts += [level * plan.on_ramp(plan.ramp_carriers(upward))[0] for upward in (False, True)]
     gap = np.zeros(round(_GAP * link.rate), np.float32)
     opening = [np.zeros(round(_OPENING * link.rate), np.float32), announcer.generate(announcer.length or 0)]
@@ -105,7 +114,9 @@ def _await_plan(blocks: Iterator[Array], rate: int, patience: float | None) -> t
             if isinstance(frame, ax25.Frame) and (plan := unpack_plan(frame.split()[1])):
                 return plan, held[round(frame.time * rate) - count :]
         if patience and count > patience * rate:
-            raise Fault("the sweep does not come back: cable the output to the input, then run `costas doctor --loopback`")
+            raise Fault(
+                "the sweep does not come back: cable the output to the input, then run `costas doctor --loopback`"
+            )
     raise Fault("no sweep was heard: start this side first, then `costas tx --sweep` on the other")
 
 
@@ -136,7 +147,9 @@ class _Follower:
 
     def calibrate(self, message: Array) -> float:
         """Reads the first part. Returns the amplitude that arrives."""
-        z = self._analytic(self._tape.cut(self._onset(), len(message)))[len(message) // 20 : -len(message) // 20]
+        z = self._analytic(self._tape.cut(self._onset(), len(message)))[
+            len(message) // 20 : -len(message) // 20
+        ]
         self.ratio = self._measured_carrier(z, self._plan.link.carrier) / self._plan.link.carrier
         self.take(message, self._plan.link.carrier)
         return math.sqrt(power(z) / power(message))
@@ -180,7 +193,9 @@ def follow_sweep(
         except EOFError:
             results.warnings.append("the input ended before the sweep did")
         if exchange.dropouts:
-            results.warnings.append(f"{exchange.dropouts} dropouts may have spoiled steps: close other programs")
+            results.warnings.append(
+                f"{exchange.dropouts} dropouts may have spoiled steps: close other programs"
+            )
         if exchange.station.clipped > 100:
             results.warnings.append("the input was clipping: turn the level down and measure again")
         yield results

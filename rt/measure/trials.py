@@ -62,7 +62,9 @@ class Bench:
 
     def __post_init__(self) -> None:
         if self.link.mode.name not in ("am", "bpsk"):
-            raise SettingError(f"pull-in is measured on am or bpsk, not {self.link.mode.name}: change the mode")
+            raise SettingError(
+                f"pull-in is measured on am or bpsk, not {self.link.mode.name}: change the mode"
+            )
         whole("phases", self.phases, 1, 64)
         for settings in self.each():
             settings.design(self.link)
@@ -96,7 +98,9 @@ class Bench:
                     message = np.pad(trial.message, (receiver.delay, 0))[: count * window]
                     c1 = got.output.real
                     columns.append([c1 * message, c1**2, got.drive / window, np.abs(got.output) ** 2])
-            match, energy, drive, total = np.reshape(columns, (-1, 4, count, window)).sum(axis=3).transpose(1, 2, 0)
+            match, energy, drive, total = (
+                np.reshape(columns, (-1, 4, count, window)).sum(axis=3).transpose(1, 2, 0)
+            )
             sums = Windows(match, energy, drive)
         return sums, (message.reshape(count, window) ** 2).sum(axis=1), total
 
