@@ -17,9 +17,8 @@ if __name__ == "__main__":
         sys.exit(f"no benchmark is named {unknown.pop()}: choose from {', '.join(NAMES)}")
     cpu = Path("/proc/cpuinfo")
     model = re.search(r"model name\s*: (.*)", cpu.read_text()) if cpu.exists() else None
-    print(
-        f"{model[1] if model else platform.processor()}, {os.cpu_count()} cores, Python {platform.python_version()}"
-    )
+    name = model[1] if model else platform.processor()
+    print(f"{name}, {os.cpu_count()} cores, Python {platform.python_version()}")
     command("doctor")  # compiles
     for name in sys.argv[1:] or NAMES:
         module = importlib.import_module(f"benchmarks.{name}")

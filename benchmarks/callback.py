@@ -35,7 +35,7 @@ class Card(Device):
 
 
 def play(link, audio, rate, rest=0.0):
-    """The output, and each call's seconds. Between calls the worker thread does its part, and the core rests."""
+    """The output, and each call's seconds. Between calls the worker does its part, and the core rests."""
     card = Card(rate)
     listening = Listening(link, LoopSettings(), card, monitor=card)
     worked = threading.Semaphore(0)

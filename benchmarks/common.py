@@ -15,7 +15,8 @@ COSTAS = [sys.executable, "-m", "costaslab"]
 _WATCHER = """import resource, subprocess, sys, time
 began = time.perf_counter()
 subprocess.run(sys.argv[1:], stderr=subprocess.DEVNULL, check=True)
-print(time.perf_counter() - began, resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss / 1024, file=sys.stderr)
+peak = resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss / 1024
+print(time.perf_counter() - began, peak, file=sys.stderr)
 """
 missed = []
 

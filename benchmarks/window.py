@@ -40,7 +40,7 @@ def measure():
         rate >= 30,
     )
     faults = result["dropouts"] + result["bit_errors"] + result["slips"]
-    figure = f"{result['dropouts']} dropouts, {result['bit_errors']} errors and {result['slips']} slips in {result['bits']} bits"
+    figure = "{dropouts} dropouts, {bit_errors} errors and {slips} slips in {bits} bits".format(**result)
     report(
         f"{result['seconds']:.0f} s of BPSK", figure, "none", not faults and result["bits"] > 490 * SECONDS
     )

@@ -14,7 +14,7 @@ from rt.files.writer import write_whole
 from rt.text import printable
 
 _STYLE = """
-body { font: 16px/1.45 system-ui, sans-serif; max-width: 62em; margin: 2em auto; padding: 0 1em; color: #111; }
+body { font: 16px/1.45 system-ui, sans-serif; max-width: 62em; margin: 2em auto; padding: 0 1em; }
 table { border-collapse: collapse; margin: 1em 0; }
 th, td { text-align: left; vertical-align: top; padding: 0.25em 0.7em; border-bottom: 1px solid #ccc; }
 td:has(b) { color: #b34700; }
@@ -48,7 +48,8 @@ def image(figure: Figure, description: str) -> str:
 
 
 def write_page(path: str | Path, title: str, body: Iterable[str]) -> None:
-    head = f'<!doctype html><html lang="en"><meta charset="utf-8"><title>{_text(title)}</title><style>{_STYLE}</style>'
+    head = f'<!doctype html><html lang="en"><meta charset="utf-8"><title>{_text(title)}</title>'
+    head += f"<style>{_STYLE}</style>"
     write_whole(path, "\n".join([head, f"<h1>{_text(title)}</h1>", *body, "</html>\n"]).encode())
 
 
@@ -81,9 +82,10 @@ def write_lab_report(path: Path, sheets: list[Sheet], seed: int) -> None:
         for s in sheets
     )
     summary = paragraph(
-        f"{sum(check.passed for check in checks)} of {len(checks)} checks passed, with seed {seed}. Expected values "
-        "come from closed forms or from an independent numpy loop. Where the course published another figure it "
-        "stands beside them, and the text says why. A statistical tolerance is about four standard deviations."
+        f"{sum(check.passed for check in checks)} of {len(checks)} checks passed, with seed {seed}. "
+        "Expected values come from closed forms or from an independent numpy loop. Where the course "
+        "published another figure it stands beside them, and the text says why. "
+        "A statistical tolerance is about four standard deviations."
     )
     write_page(
         path,

@@ -21,7 +21,7 @@ def _all_tame(x: Array) -> bool:
     return tame
 
 
-def vector(name: str, values: ArrayLike, dtype: DTypeLike = None, *, empty: bool = True) -> Array:
+def vector(name: str, values: ArrayLike, dtype: DTypeLike | None = None, *, empty: bool = True) -> Array:
     """`values` as a finite, contiguous, writable 1-D array, so that each kernel compiles once.
 
     Without `dtype`, real input becomes float64 and complex input complex128. A stream's block

@@ -118,9 +118,8 @@ class BerTester:
             self._adrift = False
         else:
             self.unmatched += _WINDOW // 2
-            self.constant += (
-                _WINDOW // 2 * (np.count_nonzero(np.diff(self._pending[:_WINDOW])) < _WINDOW // 10)
-            )
+            if np.count_nonzero(np.diff(self._pending[:_WINDOW])) < _WINDOW // 10:
+                self.constant += _WINDOW // 2
             self._skip(_WINDOW // 2)
         return True
 

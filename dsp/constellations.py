@@ -92,7 +92,7 @@ class DifferentialEncoder(_Differential):
     def process(self, values: ArrayLike) -> Array:
         sums = np.cumsum(np.append(self._last, integers("values", values, self._order))) % self._order
         self._last = int(sums[-1])
-        return sums[1:].astype(np.uint8)
+        return np.asarray(sums[1:], np.uint8)
 
 
 class DifferentialDecoder(_Differential):

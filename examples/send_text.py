@@ -9,6 +9,5 @@ cable = Cable(snr=30, offset=20, ppm=200, echo=0.3, echo_delay=0.001)
 heard = Channel(8000, cable, power=audio.var()).process(np.pad(audio, 4000))
 
 for equalizer in (False, True):
-    print(
-        f"equalizer {'on' if equalizer else 'off'}: {receive(heard, '16qam', baud=2400, equalizer=equalizer).text!r}"
-    )
+    text = receive(heard, "16qam", baud=2400, equalizer=equalizer).text
+    print(f"equalizer {'on' if equalizer else 'off'}: {text!r}")

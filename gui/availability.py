@@ -71,4 +71,5 @@ def qt_problem() -> str | None:
     if "could not connect to display" in complaint:
         return f"the display {os.environ.get('DISPLAY')} does not answer"
     reason = re.findall(r"^.*(?:Error|plugin).*$", complaint, re.MULTILINE)
-    return f"Qt does not start ({reason[0].strip() if reason else 'no reason given'}): try pip install --force-reinstall PyQt5"
+    cause = reason[0].strip() if reason else "no reason given"
+    return f"Qt does not start ({cause}): try pip install --force-reinstall PyQt5"

@@ -73,7 +73,8 @@ class SweepWindow(QtWidgets.QDialog):
         )
         self.progress.setValue(100 * self.results.done // self.results.total)
         self.summary.setText(
-            f"Bandwidth {curve.bandwidth:g} Hz. Pull-in (Hz): {curve.pull_in_text}. Hold-in (Hz): {curve.hold_in_text}."
+            f"Bandwidth {curve.bandwidth:g} Hz. Pull-in (Hz): {curve.pull_in_text}. "
+            f"Hold-in (Hz): {curve.hold_in_text}."
         )
 
     def _save_csv(self) -> None:

@@ -66,7 +66,7 @@ def warnings(listening: Listening) -> list[str]:
         and not status.lock_time
     ):
         found.append(
-            "the input is exact zeros: check that it is not muted, and that this program has microphone permission"
+            "the input is exact zeros: check for mute, and that this program has microphone permission"
         )
     if is_clipping(listening):
         found.append(
@@ -87,7 +87,7 @@ def warnings(listening: Listening) -> list[str]:
         )
     if listening.settings.bare and link.mode.equalized and asked > link.baud / 10:
         found.append(
-            f"a bare loop this wide follows the shaped pulses, not the carrier: try --bandwidth {link.baud / 25:g}"
+            f"a bare loop this wide follows the pulses, not the carrier: try --bandwidth {link.baud / 25:g}"
         )
     if status.losses and tester.bits:
         found.append(f"lock was lost {_times(status.losses)}; bits are counted only in lock")

@@ -104,7 +104,7 @@ class Station:
         if (
             (gap or status.output_underflow)
             and count
-            and (self.frames > self.device.rate // 4 or not self.device.live)
+            and (self.frames > self.device.rate // 3 or not self.device.live)
         ):
             self.dropouts += 1
         if heard is not None and count:

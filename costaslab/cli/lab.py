@@ -34,7 +34,8 @@ def lab(
         return say(f"Each is one file in {Path(experiments.__file__).parent}")
     with as_fault(f"make the folder {report}"):
         report.mkdir(parents=True, exist_ok=True)
-    line, done = StatusLine(not as_json), []
+    line = StatusLine(not as_json)
+    done: list[experiments.Sheet] = []
     try:
         for name in dict.fromkeys(chosen):
             line.update(f"{len(done) + 1} of {len(chosen)}: {name}")

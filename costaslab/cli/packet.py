@@ -40,8 +40,6 @@ def packet(
         )
     elif found:
         show(running_text(text))
-        say(
-            f"{len(found.data)} bytes, from sample {found.start}, at a phase of {math.degrees(found.phase):.0f} degrees."
-        )
+        say(f"{len(found.data)} bytes from sample {found.start}, at {math.degrees(found.phase):.0f} degrees.")
     else:
         say("No packet found: check --samples-per-symbol and --sync.")

@@ -104,7 +104,11 @@ class Reporter:
         if outputs.saved or (listening.files and not outputs.save_path):
             return None
         if transfer is None:
-            return outputs.save_path and "no file arrived: check that --mode and --baud match the sender's"
+            return (
+                "no file arrived: check that --mode and --baud match the sender's"
+                if outputs.save_path
+                else None
+            )
         kept = outputs.save_partial(transfer)
         problem = (
             f"missing packets {transfer.missing()} (of 0-{transfer.count - 1})"
@@ -149,8 +153,9 @@ def receive(
             if window:
                 listening = window(tick)
             else:
-                for station in filter(None, (sending, listening)):
-                    station.start()
+                if sending:
+                    sending.start()
+                listening.start()
                 if listening.station.device.paced:
                     favour_the_callback()
                 while listening.running() and tick(listening):

@@ -65,9 +65,10 @@ def signoff(
         for sheet, result in zip(sheets, results, strict=True)
     ]
     method = (
-        f"Bare loop at {link.rate} Hz: nominal carrier {link.carrier:g} Hz, bandwidth {bandwidth:g} Hz, damping "
-        f"{damping:g}, {hilbert} Hilbert filter, seed {seed}. The signal is simulated, at unit amplitude. Operation is "
-        f"checked {OFFSET_HZ:g} Hz off the nominal carrier, pull-in in 50 Hz steps, and time in blocks of 256 samples."
+        f"Bare loop at {link.rate} Hz: nominal carrier {link.carrier:g} Hz, bandwidth {bandwidth:g} Hz, "
+        f"damping {damping:g}, {hilbert} Hilbert filter, seed {seed}. The signal is simulated, at unit "
+        f"amplitude. Operation is checked {OFFSET_HZ:g} Hz off the nominal carrier, pull-in in 50 Hz steps, "
+        "and time in blocks of 256 samples."
     )
     body = [
         report.paragraph(f"Name: {name or '_' * 30}"),

@@ -102,7 +102,9 @@ def tx(
     if to is not None:
         path, paced = to, listens or window
         output = FakeDevice(output=lambda rate: open_writer(path, rate, floats=level < 0.01), paced=paced)
-        if not (seconds or signal.length or (audio and audio.length) or paced or to == "-"):
+        if not (
+            seconds or signal.length or (isinstance(audio, Playback) and audio.length) or paced or to == "-"
+        ):
             seconds = _DEFAULT_FILE_SECONDS
             say(f"Writing {seconds:g} s; --seconds gives another length.")
     if listens:

@@ -5,6 +5,8 @@ from types import ModuleType
 
 from costaslab.experiments.sheet import Sheet
 
+__all__ = ["NAMES", "Sheet", "run", "title"]
+
 NAMES = (
     *("pn-sequence", "hilbert", "loop-gains", "am-and-bpsk", "pull-in", "acquisition"),
     *("mixer-loop", "four-arm-loop", "pll-step"),

@@ -110,9 +110,8 @@ def main() -> None:
     sheet = Sheet(Path(sys.argv[0]).stem, sys.modules["__main__"])
     sheet.module.run(sheet)
     for check in sheet.checks:
-        print(
-            f"{'pass' if check.passed else 'FAILED'}  {check.name}: {shown(check.measured)} ({shown(check.expected)})"
-        )
+        verdict = "pass" if check.passed else "FAILED"
+        print(f"{verdict}  {check.name}: {shown(check.measured)} ({shown(check.expected)})")
     for number, figure in enumerate(sheet.figures, 1):
         figures.save(figure, f"{sheet.name}-{number}.png")
     sys.exit(not sheet.passed)

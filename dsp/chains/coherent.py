@@ -73,6 +73,7 @@ class CoherentChain(Chain):
 
     def restart(self) -> None:
         self._lock = LockDetector(self.link)
+        self._hop_end = min(self._hop_end, self.count + self.link.samples(self._lock.hop))
         self._loop.steer(self.link.carrier)
         self._loop.retune(self._designs[False])
         self._timing.restart()

@@ -21,7 +21,10 @@ class Cost(NamedTuple):
 
 
 def equalizer_cost(method: str, length: int, samples: int) -> Cost:
-    """With N taps and m samples. Least squares: mN² + mN + N² + ⅔N³ and mN + N² + m. LMS: (2N + 2)m and 3N."""
+    """For N taps and m samples.
+
+    Least squares: mN² + mN + N² + ⅔N³ and mN + N² + m. LMS: (2N + 2)m and 3N.
+    """
     n, m = whole("length", length, 1, MAX_TAPS), whole("samples", samples, 1, 10**12)
     if choice("method", method, _METHODS) == "lms":
         return Cost((2 * n + 2) * m, 3 * n)

@@ -69,7 +69,7 @@ class Deframer:
     """Symbols in, frames out, whether the sender scrambles or not."""
 
     def __init__(self) -> None:
-        self._signs = np.zeros(_PAST, np.uint8)
+        self._signs: Array = np.zeros(_PAST, np.uint8)
         self._readers = {style: _Reader(taps) for style, taps in _TAPS.items()}
         self._style: str | None = None  # of the last frame
 

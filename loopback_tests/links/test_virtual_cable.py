@@ -104,9 +104,8 @@ def test_an_external_carrier(cable):
 @pytest.mark.parametrize("two_computers", [False, True])
 def test_pull_in_over_the_cable(cable, two_computers):
     sweep = "--step 100 --low 1400 --high 2600 --dwell 0.5 --ramp 2000 --level 0.2"
-    process = cable.start(
-        f"pullin --device pulse --bandwidth 200 --json {'--listen' if two_computers else f'--loopback {sweep}'}"
-    )
+    way = "--listen" if two_computers else f"--loopback {sweep}"
+    process = cable.start(f"pullin --device pulse --bandwidth 200 --json {way}")
     if two_computers:
         while b"Listening" not in (line := process.stderr.readline()):
             assert line

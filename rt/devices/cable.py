@@ -15,13 +15,14 @@ class _SendingEnd(Device):
 
     def __init__(self, rate: int) -> None:
         super().__init__()
-        self._rate, self._callback = rate, None
+        self._rate = rate
+        self._callback: Callback | None = None
 
     def open(self, rate: int, listen: bool, play: bool, channel: int | None = None) -> None:
         self.rate = self._rate
 
     def start(self, callback: Callback) -> None:
-        self._callback: Callback | None = callback
+        self._callback = callback
 
     def close(self) -> None:
         self._callback = None

@@ -121,39 +121,13 @@ class PortAudioDevice(Device):
         if listen and (channel or 1) > most:
             raise SettingError(f"channel {channel} does not exist: {self.name} has {most}")
         # Sound servers claim dozens of channels; a real card has few, and any may hold the signal.
-        ins = (
-            dict.fromkeys([most if most <= 8 else max(channel or 2, 2), channel or 1, most])
-            if listen
-            else [0]
-        )
-        outs = dict.fromkeys([min(ends[-1].outputs, 2), ends[-1].outputs]) if play else [0]
-        refusal = None
-        for self.rate, self.inputs, outputs in itertools.product(
-            dict.fromkeys([rate, ends[0].rate, 48_000, 44_100]), ins, outs
-        ):
-            if listen and play:
-                kind, device, channels, callback = (
-                    sd.Stream,
-                    [d.number for d in ends],
-                    (self.inputs, outputs),
-                    self._both,
-                )
-            elif listen:
-                kind, device, channels, callback = sd.InputStream, ends[0].number, self.inputs, self._input
-            else:
-                kind, device, channels, callback = sd.OutputStream, ends[0].number, outputs, self._output
+        ins = [most if most <= 8 else max(channel or 2, 2), channel or 1, most] if listen else [0]
+        outs = [min(ends[-1].outputs, 2), ends[-1].outputs] if play else [0]
+        rates, refusal = [rate, ends[0].rate, 48_000, 44_100], None
+        for self.rate, self.inputs, outputs in dict.fromkeys(itertools.product(rates, ins, outs)):
             try:
                 with _quietly():
-                    self._stream = kind(
-                        samplerate=self.rate,
-                        blocksize=round(_BLOCK_SECONDS * self.rate),
-                        device=device,
-                        channels=channels,
-                        dtype="float32",
-                        latency=_BUFFER_SECONDS,
-                        callback=callback,
-                        finished_callback=self.finished.set,
-                    )
+                    self._stream = self._new_stream([end.number for end in ends], outputs)
                 return
             except sd.PortAudioError as error:
                 refusal = error
@@ -161,8 +135,21 @@ class PortAudioDevice(Device):
             f"cannot open {self.name} ({refusal}): close other audio programs or choose another device"
         )
 
+    def _new_stream(self, numbers: list[int], outputs: int) -> Any:
+        common = {"samplerate": self.rate, "dtype": "float32", "latency": _BUFFER_SECONDS}
+        common["finished_callback"] = self.finished.set
+        if self.inputs and outputs:
+            # PortAudio picks the block size: with a fixed one, duplex over PulseAudio loses audio unflagged.
+            return self._sd.Stream(
+                device=numbers, channels=(self.inputs, outputs), callback=self._both, **common
+            )
+        common |= {"device": numbers[0], "blocksize": round(_BLOCK_SECONDS * self.rate)}
+        if outputs:
+            return self._sd.OutputStream(channels=outputs, callback=self._output, **common)
+        return self._sd.InputStream(channels=self.inputs, callback=self._input, **common)
+
     def start(self, callback: Callback) -> None:
-        self._callback, self._ending = callback, False
+        self._callback = callback
         try:
             self._stream.start()
         except self._sd.PortAudioError as error:

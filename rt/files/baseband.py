@@ -35,9 +35,7 @@ def _from_audio(path: str) -> Array:
     reader, blocks = AudioReader(path), []
     try:
         if reader.channels != 2:
-            raise Fault(
-                f"{path} has {reader.channels} channel(s): give stereo, I left and Q right, or use `costas rx`"
-            )
+            raise Fault(f"{path} is not stereo: give I on the left and Q on the right, or use `costas rx`")
         while (block := reader.read(65_536)) is not None:
             blocks.append(block)
             _check_size(path, 2 * sum(map(len, blocks)))

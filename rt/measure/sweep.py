@@ -115,7 +115,7 @@ def _await_plan(blocks: Iterator[Array], rate: int, patience: float | None) -> t
                 return plan, held[round(frame.time * rate) - count :]
         if patience and count > patience * rate:
             raise Fault(
-                "the sweep does not come back: cable the output to the input, then run `costas doctor --loopback`"
+                "the sweep does not come back: cable output to input, then try `costas doctor --loopback`"
             )
     raise Fault("no sweep was heard: start this side first, then `costas tx --sweep` on the other")
 
