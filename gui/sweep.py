@@ -72,9 +72,9 @@ class SweepWindow(QtWidgets.QDialog):
             0, 1000 * max([got.lock_time or 0.001 for got in outcomes.values()], default=1), 0.08
         )
         self.progress.setValue(100 * self.results.done // self.results.total)
+        held = curve.hold_in_text if self.results.done == self.results.total else "measuring.."
         self.summary.setText(
-            f"Bandwidth {curve.bandwidth:g} Hz. Pull-in (Hz): {curve.pull_in_text}. "
-            f"Hold-in (Hz): {curve.hold_in_text}."
+            f"Bandwidth {curve.bandwidth:g} Hz. Pull-in (Hz): {curve.pull_in_text}. Hold-in (Hz): {held}."
         )
 
     def _save_csv(self) -> None:

@@ -28,7 +28,7 @@ class Trigger:
             span = settling_time(event)
             before = 0.15 * span if event.kind == "step" else span
             self.held, self._end = None, event.at + round(span * history.rate)
-            self._scopes.frame(-before, span, span)
+            self._scopes.frame(-before, span, _OUTPUT_SYMBOLS / history.receiver.link.baud)
         if self.event and not self.held and history.count > self._end:
             self.held = history.frozen()
         self._scopes.draw(self.held or history, self.event.at if self.event else history.count)

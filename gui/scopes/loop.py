@@ -82,12 +82,14 @@ class LoopScopes:
         )
         self.error = self.phase.line(ORANGE, 1, self._error_view)
         self.models = [self.phase.line(BLACK), self.drive.line(BLACK)]
+        for curve in self.models:
+            curve.setPen(BLACK, width=2, dash=(3, 3))
         self._model: tuple[Event, Array, Array, Array] | None = None
 
     def frame(self, left: float, right: float, output_span: float) -> None:
         """Sets the time axes, in seconds, and hands the vertical ones back to the scopes."""
         self.phase.setXRange(1000 * left, 1000 * right, padding=0)
-        share = min(output_span / (right - left), 1) if right <= 0 else 1
+        share = min(output_span / (right - left), 1)
         self.output.setXRange(1000 * left * share, 1000 * right * share, padding=0)
         for scope in self.all:
             scope.zoomed = False
@@ -103,7 +105,7 @@ class LoopScopes:
             x, y = (model[0], model[1 + index] - (0 if index else turns)) if model else (time[:0], time[:0])
             curve.setData(x, y)
             if len(x):
-                shown[index], note = np.append(shown[index], y), "; linear model in black"
+                shown[index], note = np.append(shown[index], y), "; dashed: linear model"
         self.phase.put(time, phase - turns, note)
         self.phase.fit(shown[0], 1.0)
         self.drive.put(*drive, note)

@@ -24,6 +24,28 @@ def test_importing_loads_neither_qt_nor_portaudio():
     assert not {"sounddevice", "pyqtgraph", "PyQt5", "matplotlib"} & set(loaded)
 
 
+@pytest.mark.parametrize("mode", ["am", "bpsk", "16qam", "ax25"])
+def test_no_kernel_is_first_needed_in_the_callback(mode):
+    """Compiling one there, or even loading it, would be a dropout."""
+    code = f"""
+import gc, numba, numpy as np, costaslab
+from rt.listening import *
+def loaded():
+    return sum(len(k.signatures) for k in gc.get_objects() if type(k) is numba.core.registry.CPUDispatcher)
+warm_up({mode!r})
+before = loaded()
+link = Link.of({mode!r}, 16000)
+receiver, transmitter, random = Receiver(link), Transmitter(link), np.random.default_rng(0)
+for n in range(900):
+    x = transmitter.generate(int(random.choice([1, 2, 33, 256])))
+    receiver.process(x * (n % 450 > 50) + random.normal(0, 0.01, len(x)))
+print(before, loaded(), receiver.status.lock_time)
+"""
+    before, after, lock_time = subprocess.check_output([sys.executable, "-c", code]).split()
+    assert 10 < int(before) == int(after)
+    assert float(lock_time) > 0
+
+
 def test_without_portaudio(tmp_path):
     (tmp_path / "sounddevice.py").write_text("raise OSError('PortAudio library not found')")
     env = os.environ | {"PYTHONPATH": str(tmp_path)}
