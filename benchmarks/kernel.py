@@ -13,7 +13,7 @@ from benchmarks.common import report, spread, timed
 from costaslab import CostasDemodulator, HilbertFilter, LoopDesign, Trace
 from dsp.carrier.bank import LANES, run_bank
 
-COUNT, ROUNDS = 8_000_000, 7
+COUNT, BLOCK, ROUNDS = 8_000_000, 64_000, 7
 PEERS = Path(__file__).parent / "peers"
 
 
@@ -25,6 +25,14 @@ def check_lock(name, c1, message):
     )
     if end < 0.99 * len(message) or not match > 0.9:
         raise SystemExit(f"{name} did not lock: its output's correlation with the message is {match:.2f}")
+
+
+def in_blocks(x):
+    """As the peers run: a block's output is dropped before the next is made."""
+    loop = CostasDemodulator()
+    for block in x.reshape(-1, BLOCK):
+        trace = loop.process(block)
+    return trace
 
 
 def installed_peers(folder):
@@ -76,7 +84,11 @@ def run():
                 lambda: CostasDemodulator().process(x, out)
             )
             check_lock("costaslab", trace.i, message)
-            seconds["one stream"] = timed(lambda: CostasDemodulator().process(x))[0]
+            seconds["one stream"], trace = timed(lambda: in_blocks(x))
+            check_lock("costaslab", trace.i, message[-BLOCK:])
+            seconds["one stream, into 160 MB of new memory"] = timed(lambda: CostasDemodulator().process(x))[
+                0
+            ]
             seconds["many loops, one core"] = timed(bank)[0] * COUNT / len(z) / LANES
             seconds["many loops, all cores"] = (
                 timed(lambda: list(pool.map(bank, range(cores))))[0] * COUNT / len(z) / LANES / cores

@@ -27,6 +27,8 @@ class Mode:
     """Set where the receiver finds the carrier: how many bauds from a given one it may be."""
     rival: float = 1.5
     """How many times stronger another signal must be to take the receiver away."""
+    ignored_tones: int = 0
+    """How many bare carriers, such as a radio's own whistles, acquisition looks past."""
 
     @property
     def equalized(self) -> bool:
@@ -64,6 +66,7 @@ MODES = {
             window=256,
             lookahead=192,
             capture=0.5,
+            ignored_tones=3,
         ),
         Mode(
             "psk31",

@@ -79,6 +79,22 @@ def band_centre(spectrum: Array, half_width: int, low: int, high: int) -> tuple[
 
 
 @kernel
+def cut_out_tone(spectrum: Array, low: int, high: int, width: int) -> bool:
+    """If one tone holds nearly all of the power in those bins, zeroes it and `width` bins to each side."""
+    best, total, own = low, 0.0, 0.0
+    for k in range(low, high + 1):
+        total += _power_at(spectrum, k)
+        best = k if _power_at(spectrum, k) > _power_at(spectrum, best) else best
+    for k in range(best - 3, best + 4):
+        own += _power_at(spectrum, k)
+    if own <= 0.8 * total:
+        return False
+    for k in range(best - width, best + width + 1):
+        spectrum[k % len(spectrum)] = 0
+    return True
+
+
+@kernel
 def peak(spectrum: Array, low: float, high: float, reach: int) -> tuple[float, float, float]:
     """The highest point from `low` to `high` cycles a sample: its frequency, its size, and its
     power over the median within `reach` bins."""

@@ -32,7 +32,7 @@ class Ring(Generic[T]):
             self._room.wait(0.05)
             self._room.clear()
         if self._items.qsize() >= self._capacity:
-            self.overruns += 1
+            self.overruns += not self.closed
             return False
         self._items.put(item)  # wakes the reader now, when the next callback is furthest off
         return True

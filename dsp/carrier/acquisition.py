@@ -13,7 +13,7 @@ import numpy as np
 from dsp.arrays import Array
 from dsp.jit import kernel
 from dsp.settings import Link
-from dsp.spectra import band_centre, fft, peak, twiddles
+from dsp.spectra import band_centre, cut_out_tone, fft, peak, twiddles
 
 _LOWEST_HZ = 150.0
 _LINE_OVER_FLOOR = 22.0  # against the median bin; an AM search has ten times the bins and asks for more
@@ -40,13 +40,18 @@ def _find(
     response: Array,
     table: Array,
     sizes: tuple[int, int, int, int, int],
+    most_tones: int,
 ) -> tuple[float, float, float, float, float]:
     """Frequencies are in cycles a sample of z. Returns a `Line`'s fields, and the line's strength."""
     size, narrow_size, now, first, last = sizes
-    centre, y, bins = 0.0, z, len(response) // 2
+    centre, y, band, bins = 0.0, z, z, len(response) // 2
     if narrow_size:  # take the strongest band through the matched filter, down to 3 to 6 samples a symbol
         spectrum = fft(z, size, table)
-        middle = round(band_centre(spectrum, round(0.6 * bins), round(low * size), round(high * size))[0])
+        half = round(0.6 * bins)
+        for attempt in range(most_tones + 1):
+            middle = round(band_centre(spectrum, half, round(low * size), round(high * size))[0])
+            if attempt == most_tones or not cut_out_tone(spectrum, middle - half, middle + half, bins // 16):
+                break
         band = np.zeros(narrow_size, np.complex64)
         for k in range(-bins, bins + 1):  # reversed, which makes the FFT below an inverse one
             band[-k] = spectrum[(middle + k) % size] * response[bins + k]
@@ -61,6 +66,8 @@ def _find(
         spectrum, 2 * stride * (low - centre), 2 * stride * (high - centre), reach
     )
     offset = cycles / stride / 2
+    if narrow_size and most_tones and band[round(-offset * size)] == 0:  # only a tone's skirts
+        strength = 0.0
 
     # Phase and timing come from the symbols next to the loop, where drift cannot blur them.
     start, stop = max(math.ceil(first / stride), 0), math.ceil(last / stride)
@@ -101,6 +108,6 @@ class CarrierFinder:
         low, high = (edge, rate / 2 - edge) if near is None else (near[0] - near[1], near[0] + near[1])
         low, high = min(max(low / rate, 0.0), top), min(max(high / rate, 0.0), top)
         cycles, size, phase, time, strength = _find(
-            z, low, high, baud / rate, self._response, self._table, self._sizes
+            z, low, high, baud / rate, self._response, self._table, self._sizes, self._link.mode.ignored_tones
         )
         return Line(cycles * rate, size, phase, time) if strength > self._threshold else None

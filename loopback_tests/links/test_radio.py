@@ -13,12 +13,15 @@ import soundfile
 import costaslab
 from dsp.framing.kiss import kiss_frame
 from dsp.settings import Link
-from loopback_tests.helpers import Run, finish, launch, noise, recording
+from loopback_tests.helpers import Run, finish, launch, noise, recording, tone
 from rt.kiss_server import KissServer
 
 SATELLITES = {"gr01": 1200, "kr01": 1200, "itasat1": 1200, "picsat": 1200}
 SATELLITES |= {"picsat_9k6": 9600, "duchifat_3": 9600, "zhou_enlai": 9600}
-TEXT = "The quick brown fox jumps over the lazy dog, 1234567890 times. " * 3
+TEXT = (
+    "The quick brown fox jumps over the lazy dog, 1234567890 times. "
+    "Pack my box with five dozen liquor jugs! CQ CQ de N0CALL, name is Op, rig home-made, 5 W into a dipole."
+)
 
 
 def known_frames(name):
@@ -72,6 +75,13 @@ def test_short_bursts_with_doppler_are_caught_from_their_first_frame(baud, rate,
     x = np.concatenate(parts)
     x += noise(len(x), (0.5 * rate / (2 * baud * 10**1.2)) ** 0.5)
     assert [frame.data for frame in Run(0.01 * x, Link.of("ax25", baud=baud), block=4096).messages] == sent
+
+
+@pytest.mark.parametrize("hz", [250, 3000])
+def test_a_whistle_stronger_than_the_signal_does_not_hide_it(hz):
+    x = np.pad(costaslab.transmit("ax25", "hi", carrier=1500, level=0.1), 16_000)
+    x = x + tone(len(x) / 8000, hz, 0.2) + noise(len(x), 0.01)
+    assert [frame[-2:] for frame in costaslab.receive(x, "ax25").frames] == [b"hi"]
 
 
 @pytest.mark.parametrize(("mode", "minutes"), [("ax25", 60), ("psk31", 10)])
