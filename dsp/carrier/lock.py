@@ -35,7 +35,7 @@ class LockDetector:
     """Call `judge` after every `hop` symbols."""
 
     def __init__(self, link: Link) -> None:
-        self._mode, self._baud = link.mode, link.baud
+        self._mode = link.mode
         self._tolerance = max(0.04, 4 / link.mode.window) * link.baud
         self.locked = False
         self.heard = False
