@@ -100,17 +100,12 @@ _LOCK_TIME = ("carrier (Hz)", "lock time (ms)")
 def _lock_map(axes: Any, curve: Curve) -> None:
     """Failures stand on the floor."""
     outcomes = sorted(curve.outcomes.items())
-    for label, marker, colour, points in (
-        (
-            "locked",
-            "o",
-            _COLOURS[0],
-            [(hz, 1000 * (got.lock_time or 0)) for hz, got in outcomes if got.locked],
-        ),
-        ("false lock", "^", _COLOURS[1], [(hz, 0.0) for hz, got in outcomes if got.false_lock]),
-        ("no lock", "x", "grey", [(hz, 0.0) for hz, got in outcomes if not (got.locked or got.false_lock)]),
+    for label, marker, colour in (
+        ("locked", "o", _COLOURS[0]),
+        ("false lock", "^", _COLOURS[1]),
+        ("no lock", "x", "grey"),
     ):
-        if points:
+        if points := [(hz, 1000 * (got.lock_time or 0)) for hz, got in outcomes if got.verdict == label]:
             axes.plot(*zip(*points, strict=True), marker, color=colour, ms=4, label=label)
     if curve.edge(1) is not None:
         axes.axvspan(
@@ -144,17 +139,15 @@ def pullin(results: Results) -> Figure:
         height=3.6,
     )
     figure.suptitle(title)
-    kinds = [
-        [0 if got.locked else 1 if got.false_lock else 2 for _, got in sorted(c.outcomes.items())]
-        for c in curves
-    ]
-    for kind, style in enumerate(
-        (("locked", "s", _COLOURS[0]), ("false lock", "^", _COLOURS[1]), ("no lock", ".", "silver"))
+    verdicts = np.array([[got.verdict for _, got in sorted(c.outcomes.items())] for c in curves], str)
+    carriers = np.array(sorted(curves[0].outcomes))
+    for label, marker, colour in (
+        ("locked", "s", _COLOURS[0]),
+        ("false lock", "^", _COLOURS[1]),
+        ("no lock", ".", "silver"),
     ):
-        row, column = np.nonzero(np.array(kinds, int) == kind)
-        outcome.plot(
-            np.array(sorted(curves[0].outcomes))[column], row, style[1], color=style[2], ms=3, label=style[0]
-        )
+        row, column = np.nonzero(verdicts == label)
+        outcome.plot(carriers[column], row, marker, color=colour, ms=3, label=label)
     outcome.set_yticks(range(len(curves)), [f"{curve.bandwidth:g}" for curve in curves])
     outcome.set_ylim(-0.5, 1.2 * len(curves) - 0.2)
     outcome.legend(ncols=3, loc="upper center", fontsize="small")

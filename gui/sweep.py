@@ -64,9 +64,8 @@ class SweepWindow(QtWidgets.QDialog):
             return
         curve = self.results.curves[0]
         outcomes = dict(curve.outcomes)
-        kinds = {hz: 0 if got.locked else 1 if got.false_lock else 2 for hz, got in outcomes.items()}
-        for kind, dots in enumerate(self._dots):
-            carriers = [hz for hz in outcomes if kinds[hz] == kind]
+        for verdict, dots in zip(("locked", "false lock", "no lock"), self._dots, strict=True):
+            carriers = [hz for hz, got in outcomes.items() if got.verdict == verdict]
             dots.setData(carriers, [1000 * (outcomes[hz].lock_time or 0) for hz in carriers])
         self.scope.setYRange(
             0, 1000 * max([got.lock_time or 0.001 for got in outcomes.values()], default=1), 0.08

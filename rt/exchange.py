@@ -8,7 +8,7 @@ from dsp.arrays import Array
 from rt.devices.base import Device
 from rt.ring import Ring
 from rt.sending import Playback
-from rt.station import Heard, Station
+from rt.station import Heard, Station, all_running
 
 
 class Exchange:
@@ -62,7 +62,7 @@ class Exchange:
                 station.warm_up()
                 station.start()
             while True:
-                running = all([station.running() for station in self._stations])  # noqa: C419 (each may raise)
+                running = all_running(self._stations)
                 yield from self._ring.take(0.02)
                 if not running:
                     return

@@ -25,7 +25,7 @@ from rt.devices.base import Device
 from rt.excerpt import Excerpt
 from rt.outputs import Destinations, Outputs
 from rt.ring import Bridge, Ring
-from rt.station import Heard, Station
+from rt.station import Heard, Station, all_running
 from rt.text import frame_line, running_text
 
 _LIVE_BLOCKS, _FILE_BLOCKS = 1024, 4
@@ -140,7 +140,7 @@ class Listening:
     def running(self) -> bool:
         if self._error:
             raise self._error
-        return all([station.running() for station in self._stations])  # noqa: C419 (each may raise)
+        return all_running(self._stations)
 
     def configure(self, settings: LoopSettings, link: Link | None = None) -> None:
         """Raises SettingError, and changes nothing, if they will not do."""

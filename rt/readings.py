@@ -6,6 +6,7 @@ from dsp.classify import guess
 from dsp.framing import packets
 from dsp.framing.transfer import Transfer
 from rt.listening import Listening
+from rt.text import cell
 
 TARGET_DBFS = (-30.0, -3.0)
 
@@ -35,16 +36,13 @@ def readings(listening: Listening) -> dict[str, str]:
     status, decoder = listening.status, listening.decoder
     tester, data = decoder.tester, listening.link.mode.data
 
-    def shown(value: float | None, pattern: str) -> str:
-        return "-" if value is None else pattern.format(value)
-
     values = {
         "lock": "LOCKED" if status.locked else "pulling in" if status.heard else "searching",
-        "carrier": shown(status.carrier, "{:.1f} Hz"),
-        "level": shown(status.level, "{:.1f} dBFS"),
-        "SNR": shown(status.snr if status.locked else None, "{:.1f} dB"),
+        "carrier": cell(status.carrier, "{:.1f} Hz"),
+        "level": cell(status.level, "{:.1f} dBFS"),
+        "SNR": cell(status.snr if status.locked else None, "{:.1f} dB"),
         "BER": f"{tester.errors / tester.bits:.1e} ({tester.errors}/{tester.bits})" if tester.bits else "-",
-        "clock": shown(status.clock_ppm, "{:+z.0f} ppm"),
+        "clock": cell(status.clock_ppm, "{:+z.0f} ppm"),
         "dropouts": str(listening.dropouts),
     }
     if (bandwidth := true_bandwidth(listening)) is not None:

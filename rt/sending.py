@@ -8,7 +8,7 @@ from dsp.arrays import Array
 from dsp.transmitter import Transmitter
 from rt.devices.base import Device
 from rt.ring import Bridge
-from rt.station import Heard, Speak, Station
+from rt.station import Heard, Speak, Station, all_running
 
 
 class Playback:
@@ -107,7 +107,7 @@ class Sending:
             station.start()
 
     def running(self) -> bool:
-        return all([station.running() for station in self._stations])  # noqa: C419 (each may raise)
+        return all_running(self._stations)
 
     def close(self) -> None:
         for station in self._stations:

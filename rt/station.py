@@ -157,3 +157,9 @@ class Station:
         self._closed = True
         self.device.close()
         return self._down.flush()
+
+
+def all_running(stations: list[Station]) -> bool:
+    """Asks every one, even after one has ended, since each may have a fault to raise."""
+    answers = [station.running() for station in stations]
+    return all(answers)

@@ -1,4 +1,4 @@
-"""Keeps text from the air, or from a file's name, from acting on a terminal or window."""
+"""Text for a terminal or window. What comes from the air, or from a file's name, cannot act on either."""
 
 import unicodedata
 
@@ -13,6 +13,10 @@ def printable(text: str, keep: str = "") -> str:
         else c
         for c in text
     )
+
+
+def cell(value: float | None, pattern: str = "{:g}") -> str:
+    return "-" if value is None else pattern.format(value)
 
 
 def running_text(text: str) -> str:

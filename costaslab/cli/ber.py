@@ -5,7 +5,8 @@ from typing import Annotated
 from typer import Option
 
 from costaslab.cli import options as o
-from costaslab.cli.terminal import announce_compiling, cell, show_json, show_table, warn, with_progress
+from costaslab.cli.terminal import announce_compiling, show_json, show_table, warn, with_progress
+from rt.text import cell
 
 
 def ber(

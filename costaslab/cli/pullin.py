@@ -8,7 +8,6 @@ from typer import Argument, Option
 from costaslab.cli import options as o
 from costaslab.cli.terminal import (
     announce_compiling,
-    cell,
     say,
     show,
     show_json,
@@ -17,6 +16,7 @@ from costaslab.cli.terminal import (
     with_progress,
 )
 from rt.errors import Fault
+from rt.text import cell
 
 if TYPE_CHECKING:
     from rt.measure.pullin import Results
@@ -30,11 +30,13 @@ def _show(results: "Results") -> None:
     show(f"{loop}; {link.mode.name} at {link.rate} Hz, nominal carrier {link.carrier:g} Hz\n")
     if len(curves) == 1:
         rows = []
-        for verdict, run in itertools.groupby(sorted(curves[0].outcomes.items()), lambda item: item[1][:2]):
+        for verdict, run in itertools.groupby(
+            sorted(curves[0].outcomes.items()), lambda item: item[1].verdict
+        ):
             steps = list(run)
-            if verdict[0]:
+            if verdict == "locked":
                 rows += [(f"{hz:g}", "locked", f"{1000 * (got.lock_time or 0):.0f}") for hz, got in steps]
-            elif verdict[1]:
+            elif verdict == "false lock":
                 rows += [(f"{hz:g}", f"FALSE lock, at {got.settled_at:.0f} Hz", "-") for hz, got in steps]
             else:
                 rows.append((f"{steps[0][0]:g}" + f" to {steps[-1][0]:g}" * bool(steps[1:]), "no lock", "-"))

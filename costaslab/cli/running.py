@@ -6,13 +6,14 @@ import sys
 import threading
 from collections.abc import Callable, Iterator
 
-from costaslab.cli.terminal import StatusLine, cell, say, show, show_json, show_table, warn
+from costaslab.cli.terminal import StatusLine, say, show, show_json, show_table, warn
 from gui.availability import qt_problem, screen_present
 from rt import readings
 from rt.errors import Fault
 from rt.listening import Listening
 from rt.sending import Sending
 from rt.station import favour_the_callback
+from rt.text import cell
 
 
 @contextlib.contextmanager

@@ -5,8 +5,9 @@ from typing import Annotated
 from typer import Option
 
 from costaslab.cli import options as o
-from costaslab.cli.terminal import announce_compiling, cell, say, show_json, show_table
+from costaslab.cli.terminal import announce_compiling, say, show_json, show_table
 from rt.errors import Fault
+from rt.text import cell
 
 
 def signoff(

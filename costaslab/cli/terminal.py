@@ -48,10 +48,6 @@ def show_json(result: dict[str, Any]) -> None:
     show(json.dumps(_finite(result)))
 
 
-def cell(value: float | None, pattern: str = "{:g}") -> str:
-    return "-" if value is None else pattern.format(value)
-
-
 def show_table(headings: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
     from rich import box
     from rich.console import Console

@@ -256,7 +256,6 @@ class CostasDemodulator:
     def process(self, audio: ArrayLike, out: Trace | None = None) -> Trace:
         x = vector("audio", audio, np.float32)
         out = Trace.empty(len(x)) if out is None else out._check(len(x))
-        out._detector = self._loop.detector
         for start in range(0, len(x), self._PIECE):
             self._loop.run(self._hilbert.run(x[start : start + self._PIECE]), out, start)
         return out

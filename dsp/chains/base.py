@@ -9,6 +9,8 @@ from dsp.arrays import Array
 from dsp.chains.reception import Meters, Reception
 from dsp.settings import Link, LoopSettings
 
+OUTPUT_LEVEL = 0.5
+
 
 def join(pieces: list[tuple[Array, ...]]) -> list[Array]:
     """Each column of `pieces`, end to end."""

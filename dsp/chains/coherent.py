@@ -17,7 +17,7 @@ from dsp.arrays import Array
 from dsp.carrier.acquisition import CarrierFinder, Line
 from dsp.carrier.costas import CostasLoop, Trace
 from dsp.carrier.lock import Hop, LockDetector
-from dsp.chains.base import Chain, join
+from dsp.chains.base import OUTPUT_LEVEL, Chain, join
 from dsp.chains.reception import Reception, Symbols
 from dsp.equalizers.tracking import SymbolTracker
 from dsp.fir import BandFilter, Delay, Fir
@@ -25,7 +25,6 @@ from dsp.jit import kernel
 from dsp.settings import Link, LoopSettings
 from dsp.timing.recovery import Strobes, TimingRecovery
 
-_OUTPUT_LEVEL = 0.5
 _NO_STROBES = Strobes(np.zeros(0, complex), np.zeros(0, complex), np.zeros(0))
 
 
@@ -43,16 +42,16 @@ class CoherentChain(Chain):
         mode, rate, symbol = link.mode, link.rate, 1 / link.baud
         taps = link.receive_taps() if mode.has_symbols else np.ones(1)
         self._band = BandFilter(rate, np.ones(1) if settings.bare else taps, link.carrier)
-        self._lookahead = 0 if settings.bare else link.samples(mode.lookahead)
-        self.delay = self._lookahead + self._band.delay
+        lookahead = 0 if settings.bare else link.samples(mode.lookahead)
+        self.delay = lookahead + self._band.delay
         self._finder = CarrierFinder(link, taps, self.delay)
         self._history = Delay(self._finder.size)
         self._window = self._history.past
         self._steering_agc = Agc(rate, 16 * symbol)
         if mode.has_symbols:
-            self._output_agc = Agc(rate, 64 * symbol, _OUTPUT_LEVEL)
+            self._output_agc = Agc(rate, 64 * symbol, OUTPUT_LEVEL)
         else:
-            self._output_agc = Agc(rate, 1.0, _OUTPUT_LEVEL, attack=0.002)
+            self._output_agc = Agc(rate, 1.0, OUTPUT_LEVEL, attack=0.002)
         self._loop = CostasLoop(rate, link.carrier, 1, mode.detector)
         self._matched = Fir(taps)
         self._timing = TimingRecovery(link.samples_per_symbol, "gardner", mode.timing_bandwidth, link.pulse)

@@ -9,7 +9,7 @@ import numpy as np
 
 from dsp.arrays import Array, power
 from dsp.carrier.costas import CostasLoop
-from dsp.chains.base import Chain, join
+from dsp.chains.base import OUTPUT_LEVEL, Chain, join
 from dsp.chains.reception import Equalized, Reception, Symbols
 from dsp.equalizers.following import AFTER, BEFORE, DRIVE, ERROR, MIDDLE, MISS, PHASE
 from dsp.equalizers.tracking import AHEAD, SymbolTracker
@@ -21,7 +21,6 @@ from dsp.spectra import band_centre, fast_length
 from dsp.timing.recovery import TimingRecovery, interpolate
 
 _HOP = 64
-_OUTPUT_LEVEL = 0.5
 _KEPT = 32  # symbols held for drawing the signals between them
 
 
@@ -103,7 +102,7 @@ class EqualizedChain(Chain):
         self._rows, self._times = rows[-_KEPT:], times[-_KEPT:]
         wanted = np.arange(self.count - self._lag, self.count - self._lag + len(z))
         place = np.clip(np.interp(wanted, times, np.arange(len(times))), 1, len(times) - 2.01)
-        output = _OUTPUT_LEVEL * interpolate(rows[:, [MIDDLE, AFTER]].ravel(), 2 * place + 1)
+        output = OUTPUT_LEVEL * interpolate(rows[:, [MIDDLE, AFTER]].ravel(), 2 * place + 1)
         if not self._bare_loop:
             held = rows[place.astype(int)].real
             phase, error = phase + held[:, PHASE], held[:, ERROR].astype(np.float32)

@@ -39,19 +39,12 @@ def _shifted(
     """Both without their first `drop` symbols, and with the new ones at the end."""
     kept = len(times) - drop
     next_x, next_times = np.empty(2 * (kept + len(symbols)), np.complex128), np.empty(kept + len(symbols))
-    for n in range(len(next_times)):
-        if n < kept:
-            next_x[2 * n], next_x[2 * n + 1], next_times[n] = (
-                x[2 * (drop + n)],
-                x[2 * (drop + n) + 1],
-                times[drop + n],
-            )
-        else:
-            next_x[2 * n], next_x[2 * n + 1], next_times[n] = (
-                middles[n - kept],
-                symbols[n - kept],
-                new_times[n - kept],
-            )
+    for n in range(kept):
+        next_x[2 * n], next_x[2 * n + 1] = x[2 * (drop + n)], x[2 * (drop + n) + 1]
+        next_times[n] = times[drop + n]
+    for n in range(len(symbols)):
+        next_x[2 * (kept + n)], next_x[2 * (kept + n) + 1] = middles[n], symbols[n]
+        next_times[kept + n] = new_times[n]
     return next_x, next_times
 
 

@@ -16,6 +16,7 @@ from dsp.loop_design import theta
 from dsp.oscillator import Oscillator
 from dsp.settings import Link
 from rt.measure.trials import Bench, Outcome, Trial, known_message
+from rt.text import cell
 
 _JITTER_SNR = 20.0
 RAMP_REST_SECONDS = 1.0
@@ -91,7 +92,7 @@ def slow_ramp(bench: Bench) -> float:
 
 
 def _span(*ends: float | None) -> str:
-    return " to ".join("-" if end is None else f"{end:g}" for end in ends) if any(ends) else "none"
+    return " to ".join(map(cell, ends)) if any(ends) else "none"
 
 
 @dataclass

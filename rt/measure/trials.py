@@ -47,6 +47,10 @@ class Outcome(NamedTuple):
     settled_at: float
     """Hz, of the start phase that ended farthest from the carrier."""
 
+    @property
+    def verdict(self) -> str:
+        return "locked" if self.locked else "false lock" if self.false_lock else "no lock"
+
 
 @dataclass(frozen=True)
 class Bench:
