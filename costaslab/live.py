@@ -22,7 +22,7 @@ from dsp.framing.base import Frame, Text
 from dsp.link.settings import Link, LoopSettings
 from rt.devices.base import Device
 from rt.devices.fake import FakeDevice
-from rt.devices.portaudio import PortAudioDevice
+from rt.devices.portaudio import fresh_device
 from rt.engine.listening import Listening
 from rt.engine.sending import Playback, Sending
 from rt.files.reader import open_reader
@@ -225,7 +225,7 @@ def listen(
     settings.design(link)
 
     def make_device() -> Device:
-        return PortAudioDevice(name, None) if path is None else FakeDevice(open_reader(path))
+        return fresh_device(name, listen=True) if path is None else FakeDevice(open_reader(path))
 
     return ListeningStation(link, settings, make_device, channel, seconds, path is not None or bool(seconds))
 
@@ -312,7 +312,7 @@ def play(
 
     def make_device() -> Device:
         if path is None:
-            return PortAudioDevice(name, None)
+            return fresh_device(name, listen=False)
         return FakeDevice(output=lambda rate: open_writer(path, rate))
 
     return PlayingStation(playback, rate, make_device)

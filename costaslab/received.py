@@ -68,6 +68,7 @@ class Received:
     dropouts: int
     warnings: list[str]
     unknown: dict[str, str]
+    signal_level_dbfs: float | None
     _other_keys: dict[str, Any] = field(compare=False)
     _link: Link = field(compare=False)
     _pieces: list[Piece] = field(compare=False)
@@ -146,8 +147,9 @@ class Gathering:
                 piece._replace(loop=Sampled(piece.output * scale, piece.phase, piece.drive), part=slice(None))
                 for piece in pieces
             ]
-            if summary["level_dbfs"] is not None:
-                summary["level_dbfs"] += 20 * float(np.log10(scale))
+            for key in ("level_dbfs", "signal_level_dbfs"):
+                if summary[key] is not None:
+                    summary[key] += 20 * float(np.log10(scale))
         summary |= {"frames": self._messages.frames, "files": self._messages.files}
         received = Received(
             **{key: summary.pop(key) for key in list(summary) if key in Received.__dataclass_fields__},

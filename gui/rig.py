@@ -149,7 +149,8 @@ class Rig:
         open_file: OpenFile | None = None,
     ) -> None:
         self.listening, self.sender, self.device_rate = listening, sender, device_rate
-        self.history = History(listening.receiver, find_steps=sender is None)
+        # Through a sound card, only the loop itself can tell when a step arrives.
+        self.history = History(listening.receiver, find_steps=sender is None or listening.device.live)
         self.transcript = Transcript(may_skip=True, erase="\b")
         self.errors, self.adviser = ErrorCount(lambda: listening.back_end.decoder.counts), Adviser()
         for sink in (self.history, self.transcript, self.errors, self.adviser):
@@ -166,7 +167,7 @@ class Rig:
 
     def _note_step(self, sent: int, radians: float, hz: float) -> None:
         listening = self.listening
-        if self.sender and self.sender.channel:
+        if self.sender and self.sender.channel and not listening.device.live:
             at = self.sender.channel.arrival(sent) + listening.receiver.delay
             design = listening.settings.design(listening.link)
             self.history.events["step"] = Event("step", at, radians, hz, design)

@@ -23,7 +23,7 @@ jobs:
       matrix:
         include:
           - { os: ubuntu-latest, python: "3.11" }
-          - { os: windows-latest, python: "3.13" }
+          - { os: windows-latest, python: "3.15" }
           - { os: macos-latest, python: "3.14" }
           - { os: macos-15-intel, python: "3.13" }
           # Other tests compare with soxr, which has no wheel for Windows on ARM.

@@ -67,6 +67,9 @@ def run(arguments: list[str]) -> int:
         return _fail(_describe(error), 1)
     except (KeyboardInterrupt, typer.Abort):
         return _fail("interrupted", 1)
+    except ImportError as error:
+        remedy = "" if (error.name or "").endswith(".dll") else ": install costaslab again"
+        return _fail(f"{error}{remedy}", 1)
     except MemoryError:
         return _fail("out of memory: close other programs or ask for less", 1)
     except Exception as error:
@@ -102,6 +105,7 @@ def _discard_unwritten(stream: TextIO) -> None:
 def main() -> NoReturn:
     # The linear algebra here is small, and idle BLAS threads spin on the audio callback's core.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    os.environ["MPLBACKEND"] = "agg"  # no command shows a matplotlib window, even for a user's file
     _replace_closed_streams()
     for number in stopping_signals():
         if number != signal.SIGINT:

@@ -24,3 +24,4 @@ def devices(as_json: o.Json = False) -> None:
     show_table(("number", "name", "host API", "inputs", "outputs", "rate (Hz)", "default for"), rows)
     if any(device.on_windows for device in found):
         say("Windows lists a card once for each host API. Words from its name are enough: --device USB")
+        say("Only the WASAPI rows give a card's own rate.")

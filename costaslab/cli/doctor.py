@@ -71,6 +71,20 @@ def _check_portaudio() -> Check:
     return Check(bool(found), f"{inputs} inputs and {outputs} outputs{remedy}")
 
 
+def _check_card(wanted: str | None, device_rate: int | None, rate: int, listen: bool) -> Check:
+    """Open the card as a station would, and say what the system has granted."""
+    from rt.devices.portaudio import PortAudioDevice
+
+    card = PortAudioDevice(wanted, device_rate)
+    try:
+        card.open(rate, listen, play=not listen)
+        return Check(True, card.description)
+    except Fault as fault:
+        return Check(False, str(fault))
+    finally:
+        card.close()
+
+
 def _check_qt() -> Check:
     from gui.availability import qt_problem
     from gui.binding import chosen_binding
@@ -94,6 +108,7 @@ def doctor(
 ) -> None:
     """Check this installation and, with --loopback or a device, the sound card."""
     from costaslab.cli.calibration import report_rows
+    from dsp.core.compiler import RUNTIME_IS_BORROWED, RUNTIME_REMEDY
     from dsp.core.limits import MAX_RATE, positive, whole
     from rt.devices.portaudio import device_pair
     from rt.measure.card import check_loopback
@@ -106,6 +121,11 @@ def doctor(
         "Qt": _check_qt(),
         "cache": _check_cache(),
     }
+    if checks["PortAudio"].ok:
+        checks["input"] = _check_card(input_device or device, device_rate, rate, listen=True)
+        checks["output"] = _check_card(output_device or device, device_rate, rate, listen=False)
+    if RUNTIME_IS_BORROWED:
+        checks["C++ runtime"] = Check(False, f"Qt's old copy stands in for it: {RUNTIME_REMEDY}")
     if not as_json:
         show_table(
             ("", "", ""), [(name, "ok" if ok else "PROBLEM", detail) for name, (ok, detail) in checks.items()]

@@ -122,7 +122,7 @@ Repeat = Annotated[int, Option(metavar="N", help="Send the message this many tim
 Out = Annotated[str | None, Option(metavar="FILE", help="Write the demodulated audio (c1).")]
 Record = Annotated[str | None, Option(metavar="FILE", help="Record the raw input.")]
 Trace = Annotated[str | None, Option(metavar="FILE", help="Write the loop's signals as CSV.")]
-Save = Annotated[str | None, Option(metavar="PATH", help="Where a received file goes.")]
+Save = Annotated[str | None, Option(metavar="PATH", help="Where a received file goes: a file or a folder.")]
 Monitor = Annotated[str | None, Option(metavar="D", help="Play the demodulated audio on this device.")]
 
 Step = Annotated[float, in_hertz("The step between the carriers of a sweep.")]

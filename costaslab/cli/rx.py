@@ -127,7 +127,7 @@ def rx(
         whole("kiss-port", kiss_port, 0, 65_535)
     if kiss is not None or kiss_port is not None:
         link.mode.require("frames", "KISS")
-    check_save(save, link.mode)
+    save = check_save(save, link.mode)
     paths = {"--out": out, "--record": record, "--trace": trace, "--kiss": kiss, "--save": save}
     check_plot(plot)
     number("start", start, 0, MAX_SECONDS)
@@ -214,9 +214,12 @@ def rx(
         figures.save(trace_figure.draw(view, link), plot)
 
 
-def check_save(save: str | None, mode: Mode) -> None:
-    """Refuse a --save that no file could ever reach."""
+def check_save(save: str | None, mode: Mode) -> str | None:
+    """Return the file that --save stands for, or refuse one that no file could ever reach."""
+    from rt.sinks.saver import save_path
+
     if save is not None:
         mode.require("files", "--save")
     if save == "-":
         raise SettingError("--save needs a path: a file is checked whole, so it cannot go to standard output")
+    return save_path(save)

@@ -9,6 +9,7 @@ from costaslab.cli import bench
 from costaslab.cli import options as o
 from costaslab.cli.flags import given_flags, typed_words, without_effect
 from costaslab.cli.terminal import StatusLine, announce_compiling, say, show_json, warn
+from rt.errors import Fault
 
 if TYPE_CHECKING:
     from rt.engine.sending import Sending
@@ -201,9 +202,16 @@ def tx(
 
         run_transmitter(Sender(sending, impairments, repeating, text or ""), tick, typed_words(context))
 
-    _send(sending, name, in_window if window else None, StatusLine(not as_json and to != "-"))
+    fault = None
+    try:
+        _send(sending, name, in_window if window else None, StatusLine(not as_json and to != "-"))
+    except Fault as error:
+        if not (as_json and sending.seconds):
+            raise
+        fault = error  # what was sent until then is still reported
 
     warnings = [warning for warning in band_warnings() if warning not in first_warnings]
+    warnings += [str(fault)] if fault else []
     warnings += sending.warnings()
     if carrier_step and signal.sent <= carrier_step.sample:
         warnings.append(f"the signal ended before its step at {step_at:g} s: lower --step-at, or send more")
@@ -220,6 +228,8 @@ def tx(
     else:
         say(f"Sent {sending.seconds:.2f} s of {name or _describe(sending.modes_sent, external_carrier)}.")
         warn(warnings)
+    if fault:
+        raise fault
 
 
 def _describe(modes: list[tuple[str, float]], external_carrier: bool) -> str:

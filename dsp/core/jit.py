@@ -18,6 +18,9 @@ import gc
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
+import dsp.core.compiler  # noqa: F401 (it must come before numba)
+
+# isort: split
 import numba
 import numpy as np
 from numba.core import event

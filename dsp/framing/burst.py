@@ -25,6 +25,7 @@ _SHARE_OF_BEST_CLOSING_PEAK = 0.9
 _MOST_PEAKS = 2000
 # The largest frequency offset that is searched, in cycles a symbol. It costs the matched filter 0.14 dB.
 _LARGEST_OFFSET = 0.1
+_PIECE = 2**19  # a longer signal is worked on in pieces, which bounds the memory
 
 
 class Burst(NamedTuple):
@@ -50,24 +51,29 @@ def sync_word(sync: str | ArrayLike) -> Array:
 
 def _frequency_offset(matched: Array, samples_per_symbol: int) -> float:
     """Return the offset in radians a sample. Squaring BPSK leaves a spectral line at twice the offset."""
-    limit = 2 * _LARGEST_OFFSET / samples_per_symbol
-    cycles_a_sample, _strength = strongest_line(matched**2, -limit, limit)
-    return math.pi * cycles_a_sample
+    # That line is so slow that the square may be summed over each symbol, which keeps the transform small.
+    size = samples_per_symbol if len(matched) > _PIECE else 1
+    squares = np.square(matched[: len(matched) // size * size], dtype=np.complex64)
+    squares, limit = squares.reshape(-1, size).sum(axis=1), 2 * _LARGEST_OFFSET * size / samples_per_symbol
+    lines = []
+    for first in range(0, len(squares), _PIECE):
+        piece = squares[first : first + 2 * _PIECE]
+        cycles = strongest_line(piece, -limit, limit)[0]
+        lines.append((abs(piece @ np.exp(-1j * math.tau * cycles * np.arange(len(piece)))), cycles))
+    return math.pi * max(lines)[1] / size
 
 
 def _find_sync_words(matched: Array, word: Array, samples_per_symbol: int) -> tuple[Array, Array]:
     """Return the samples at which the sync word begins, and the complex correlation at each of them."""
     # Over N symbols, noise exceeds a normalized correlation t with a probability of (1 − t²)^(N − 1).
     threshold = math.sqrt(1 - _FALSE_ALARM ** (1 / (len(word) - 1)))
-    sums = np.zeros(len(matched), complex)
-    detected = np.zeros(len(matched), bool)
+    height = np.zeros(len(matched))
     for timing in range(samples_per_symbol):
-        symbols = matched[timing::samples_per_symbol]
-        normalized = correlation(symbols, word)
-        if count := len(normalized):
-            sums[timing::samples_per_symbol][:count] = np.correlate(symbols, word, "valid")
-            detected[timing::samples_per_symbol][:count] = np.abs(normalized) > threshold
-    height = np.abs(sums) * detected
+        for first in range(timing, len(matched), _PIECE * samples_per_symbol):
+            symbols = matched[first::samples_per_symbol][: _PIECE + len(word) - 1]
+            if len(detected := np.abs(correlation(symbols, word)) > threshold):
+                sums = np.correlate(symbols, word, "valid")
+                height[first::samples_per_symbol][: len(sums)] = np.abs(sums) * detected
 
     def is_highest_within_a_symbol(n: int) -> bool:
         first = max(n - samples_per_symbol, 0)
@@ -76,7 +82,7 @@ def _find_sync_words(matched: Array, word: Array, samples_per_symbol: int) -> tu
     high = np.flatnonzero(height > _LEAST_SHARE_OF_HIGHEST_PEAK * height.max())
     high = high[: _MOST_PEAKS * samples_per_symbol]
     starts = np.array([n for n in high.tolist() if is_highest_within_a_symbol(n)], np.int64)
-    return starts, sums[starts]
+    return starts, matched[starts[:, None] + samples_per_symbol * np.arange(len(word))] @ word
 
 
 def decode_packet(
@@ -114,7 +120,9 @@ def decode_packet(
     # matched[n] is the sum over the symbol that begins at sample n.
     matched = np.convolve(samples, np.ones(samples_per_symbol))[samples_per_symbol - 1 :]
     offset = _frequency_offset(matched, samples_per_symbol)
-    matched *= np.exp(-1j * offset * np.arange(len(matched)))
+    for first in range(0, len(matched), _PIECE):
+        piece = matched[first : first + _PIECE]
+        piece *= np.exp(-1j * offset * np.arange(first, first + len(piece)))
     starts, peaks = _find_sync_words(matched, word, samples_per_symbol)
 
     for start, opening_peak in zip(starts, peaks, strict=True):

@@ -11,6 +11,7 @@ from dsp.core.names import resolve_name
 from dsp.framing.base import Message
 from dsp.link.dial import Dial
 from dsp.link.meters import Meters, Status
+from dsp.link.meters.level import LevelMeter
 from dsp.link.receiver import Receiver
 from dsp.link.reception import Reception
 
@@ -25,13 +26,14 @@ _JSON_KEYS = {
     "vco": "vco_hz",
     "clock_ppm": "clock_ppm",
     "level": "level_dbfs",
+    "signal_level": "signal_level_dbfs",
     "snr": "snr_db",
 }
 
 
 class BackEnd:
     def __init__(self, receiver: Receiver) -> None:
-        self.receiver = receiver
+        self.receiver, self._levels = receiver, LevelMeter(receiver.link.rate)
         self._start_decoding()
         self._meters, self.dial = Meters(receiver), Dial(receiver)
         self._mains_hz: float | None = None
@@ -45,7 +47,9 @@ class BackEnd:
         link = self.receiver.link
         self.decoder = link.framing.decoder()
         stage = link.mode.block_stage
-        self.block_stage: AirStage | None = resolve_name(stage)(link, self.decoder) if stage else None
+        self.block_stage: AirStage | None = (
+            resolve_name(stage)(link, self.decoder, self._levels) if stage else None
+        )
         """In a mode that has one, it feeds the decoder and stands in for the meters."""
 
     @property
@@ -61,6 +65,8 @@ class BackEnd:
         """Go on with a new receiver. On the same link the decoder stays, with any file in progress."""
         old, self.receiver, self._meters = self.receiver, receiver, Meters(receiver)
         self.dial, self._chosen_bandwidth = Dial(receiver), None
+        if not (self.block_stage and receiver.link == old.link):  # times count from each receiver's start
+            self._levels = LevelMeter(receiver.link.rate)
         if receiver.link == old.link:
             return []
         messages = self.finish()
@@ -70,8 +76,10 @@ class BackEnd:
     def process(self, reception: Reception) -> list[Message]:
         self.dial.add(reception)
         if self.block_stage:
+            self._levels.add(reception.input, self.block_stage.lock_time)
             return self.block_stage.process(reception)
         self._meters.add(reception)
+        self._levels.add(reception.input, self._meters.lock_time)
         self._mains_hz, self.foreign_hz = reception.mains_hz, reception.foreign_hz
         self._chosen_bandwidth = reception.bandwidth
         messages = self.decoder.process(reception.symbols)
@@ -82,8 +90,17 @@ class BackEnd:
         """Return what the decoder still held. Call it after processing the receiver's `flush`."""
         return (self.block_stage or self.decoder).finish()
 
+    def gate_warning(self) -> list[str]:
+        """Return a warning if nothing has come through because the system gates the input."""
+        return [] if self.decoder.working or self.status.locked else self._levels.gate_warning()
+
     def warnings(self) -> list[str]:
         """Return what the user should know about the signal and the data so far."""
+        level, is_radio = self.status.signal_level, self.receiver.link.mode.capture_range is not None
+        faded = [] if level is None or is_radio else self._levels.fade_warning(level)
+        return self.gate_warning() or faded + self._warnings_of_the_link()
+
+    def _warnings_of_the_link(self) -> list[str]:
         if block_stage := self.block_stage:
             return [] if self.mistuned else block_stage.warnings()
         link, settings, status = self.receiver.link, self.receiver.settings, self.status
@@ -115,8 +132,7 @@ class BackEnd:
 
     def measured_amplitude(self) -> float:
         """Return the `amplitude` that a bare loop's gains should be made for, at the present level."""
-        mean_square_message = 1.0 if self.receiver.link.mode.has_symbols else 0.5  # AM's is taken as a tone
-        return float((2 * self._meters.signal_power() / mean_square_message) ** 0.5)
+        return float((2 * self._meters.signal_power() / self.receiver.link.mean_square_message) ** 0.5)
 
     def true_bandwidth(self) -> float | None:
         """Return the loop's bandwidth as it really is, or None if an AGC makes it as asked."""
@@ -125,7 +141,8 @@ class BackEnd:
         link, settings = self.receiver.link, self.receiver.settings
         if not link.mode.has_loop:
             return None
-        if settings.agc or self.status.level is None or (link.mode.equalized and not settings.bare):
+        has_agc = settings.agc or settings.levelled or (link.mode.equalized and not settings.bare)
+        if has_agc or self.status.level is None:
             return None
         return settings.design(link).bandwidth_at(DETECTORS[link.mode.detector].k1(self.measured_amplitude()))
 

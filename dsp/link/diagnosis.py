@@ -29,7 +29,7 @@ def hints(back_end: BackEnd, audio: Array, rate: int, shift: float = 0.0) -> lis
     """
     link, status = back_end.receiver.link, back_end.status
     has_am = status.lock_time is not None and not (link.mode.has_symbols or status.only_tones)
-    if back_end.decoder.working or has_am or len(audio) < rate // 4:
+    if back_end.decoder.working or has_am or len(audio) < rate // 4 or back_end.gate_warning():
         return []
     if back_end.block_stage and back_end.block_stage.latest:
         return []  # frames were heard, so the settings are right, and the decoder has said what is not

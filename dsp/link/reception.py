@@ -24,6 +24,8 @@ class Reception:
     start: int
     input: Array
     """The receiver's input, as it came. It is empty in the reception that `flush` gives."""
+    loop_input: Array | None = None
+    """What a bare loop was given, which is `input` unless that is levelled."""
     audio: Array
     """The input, delayed to match the output."""
     loop: LoopSignals

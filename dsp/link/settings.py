@@ -91,6 +91,11 @@ class Link:
     def samples_per_symbol(self) -> float:
         return self.rate / self.baud
 
+    @property
+    def mean_square_message(self) -> float:
+        """E[m²] for a message with a peak of 1. AM's is taken to be a tone."""
+        return 1.0 if self.mode.has_symbols else 0.5
+
     def samples(self, symbols: float) -> int:
         """Return how many whole samples last as long as `symbols` symbols."""
         return round(symbols * self.samples_per_symbol)
@@ -139,6 +144,8 @@ class LoopSettings:
     """Makes a loop to run in place of our bare one, such as a student's. Giving it implies `bare`."""
     open_loop: bool = False
     """Whether the feedback is cut, so that the VCO runs free on the nominal carrier."""
+    levelled: bool = False
+    """Whether a slow gain ahead of a bare loop holds its input at `amplitude`, as a hand on a knob would."""
 
     def __post_init__(self) -> None:
         if self.bandwidth is not None:

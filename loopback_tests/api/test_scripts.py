@@ -86,7 +86,7 @@ def test_a_complex_array_is_i_and_q():
 def test_a_reader_that_falls_behind_a_sound_card_gets_a_marked_gap(tmp_path, monkeypatch):
     soundfile.write(tmp_path / "in.wav", costaslab.transmit(seconds=2), 8000)
     card = FakeDevice(open_reader(str(tmp_path / "in.wav")), paced=True, faults=Faults(block_sizes=(400,)))
-    monkeypatch.setattr(live, "PortAudioDevice", lambda *_: card)
+    monkeypatch.setattr(live, "fresh_device", lambda *_, **__: card)
     monkeypatch.setattr("rt.sinks.queues._LIVE_ITEMS", 4)
     with costaslab.listen(seconds=1.5) as station:
         station._mailbox.set_live(True)

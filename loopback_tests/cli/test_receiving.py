@@ -47,7 +47,7 @@ def test_text_in_place_of_a_file_is_called_that(costas):
 
 @pytest.mark.parametrize(
     ("flags", "code", "word"),
-    [("--save newdir/", 1, "folder"), ("--save -", 2, "path"), ("--mode ax25 --save a", 2, "--mode bpsk")],
+    [("--save nowhere/a", 1, "folder"), ("--save -", 2, "path"), ("--mode ax25 --save a", 2, "--mode bpsk")],
 )
 @pytest.mark.parametrize("command", ["demo --fast --seconds 1", "rx nothing.wav"])
 def test_save_is_checked_before_listening(costas, command, flags, code, word):

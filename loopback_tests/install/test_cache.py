@@ -53,7 +53,7 @@ class SmallDsp:
     def __init__(self, root):
         self.folder = root / "dsp"
         (self.folder / "core").mkdir(parents=True)
-        for name in ("__init__.py", "core/__init__.py", "core/jit.py", "core/cache.py"):
+        for name in ("__init__.py", "core/__init__.py", "core/jit.py", "core/cache.py", "core/compiler.py"):
             shutil.copy(ROOT / "dsp" / name, self.folder / name)
         for name, source in MODULES.items():
             self.write(name, source)

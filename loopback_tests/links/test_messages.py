@@ -103,3 +103,11 @@ def test_recordings_of_format_version_1_still_decode(costas, mode):
     result = costas.json(f"rx --mode {mode} --baud 2000 --save got.bin", path)
     assert result["text"] == "costaslab packets, version 1: ÄÖÜ"
     assert Path("got.bin").read_bytes() == bytes(range(256)) * 2
+
+
+def test_save_takes_a_folder_and_replaces_nothing_in_it(costas, tmp_path):
+    (tmp_path / "sent.bin").write_bytes(b"\x00\xff" * 20)
+    for _ in range(2):
+        costas("demo --fast --file sent.bin --save newdir/")
+    saved = {path.name: path.read_bytes() for path in (tmp_path / "newdir").iterdir()}
+    assert saved == dict.fromkeys(("received", "received-2"), b"\x00\xff" * 20)

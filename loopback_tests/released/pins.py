@@ -11,6 +11,7 @@ import inspect
 import io
 import json
 import os
+import re
 import tempfile
 from pathlib import Path
 
@@ -40,7 +41,7 @@ TRACE_COLUMNS = ("input", "i", "q", "error", "phase_rad", "drive_hz")
 
 def _parameters(function):
     return [
-        [p.name, p.kind.name, None if p.default is p.empty else repr(p.default)]
+        [p.name, p.kind.name, None if p.default is p.empty else re.sub(" at 0x.*>", ">", repr(p.default))]
         for p in inspect.signature(function).parameters.values()
     ]
 

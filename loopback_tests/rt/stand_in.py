@@ -57,10 +57,15 @@ class Stream:
         self.cards = [system.listed[number] for number in numbers]
         if error := system.refuse(self):
             raise error
+        extra = options.get("extra_settings")
+        self.raw = bool(extra and extra._streaminfo.streamOption == system._lib.eStreamOptionRaw)
+        self.latency = min(options["latency"], system.most_latency)
         self.closed, self._thread = False, threading.Thread(target=self._run, daemon=True)
         system.streams.append(self)
 
     def start(self):
+        if error := self.system.refuse_to_start(self):
+            raise error
         self._thread.start()
 
     def close(self):
@@ -73,10 +78,11 @@ class Stream:
         frames, channels = self.options.get("blocksize", 256), np.atleast_1d(self.options["channels"])
         arriving, leaving = linear(system.wire, own_rate, self.rate), []
         began, done = time.monotonic(), 0
+        heard = np.zeros((frames, channels[0]), np.float32)  # as PortAudio does, it serves every block
         while not self.closed:
             time.sleep(max(began + done / self.rate / system.speed - time.monotonic(), 0))
-            heard = np.zeros((frames, channels[0]), np.float32)
-            played = np.zeros((frames, channels[-1]), np.float32)
+            heard[:] = 0
+            played = self.played = np.zeros((frames, channels[-1]), np.float32)
             piece = arriving[done : done + frames]
             heard[: len(piece), 0] = piece
             done += frames
@@ -102,7 +108,8 @@ class System:
         self.wire = np.zeros(1)
         self.lost = None
         """The audio between these two times vanishes, with no flag."""
-        self.refuse = lambda stream: None
+        self.refuse = self.refuse_to_start = lambda stream: None
+        self.most_latency, self._lib = 10.0, SimpleNamespace(eStreamOptionRaw=1)
         self._initialized = 0
         self._initialize()
 
@@ -120,11 +127,20 @@ class System:
         assert all(stream.closed for stream in self.streams), "PortAudio would free a stream in use"
         self._initialized -= 1
 
+    def WasapiSettings(self, auto_convert):
+        return SimpleNamespace(_streaminfo=SimpleNamespace(streamOption=0))
+
     def query_hostapis(self):
-        return [
-            {"name": api, "devices": [n for n, entry in enumerate(self.listed) if entry["api"] == api]}
-            for api in self.apis
-        ]
+        def described(api):
+            numbers = [n for n, entry in enumerate(self.listed) if entry["api"] == api]
+            return {"name": api, "devices": numbers} | {
+                f"default_{kind}_device": next(
+                    (n for n in numbers if self.listed[n][f"max_{kind}_channels"]), -1
+                )
+                for kind in ("input", "output")
+            }
+
+        return [described(api) for api in self.apis]
 
     def query_devices(self, number):
         entry = self.listed[number]

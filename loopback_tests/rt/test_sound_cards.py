@@ -1,15 +1,22 @@
 """Choosing, opening and losing a sound card, on a stand-in for PortAudio."""
 
+import json
+import os
 import sys
 import threading
+import time
 
 import numpy as np
 import pytest
+import soundfile
 import soxr
 
+import costaslab
 from loopback_tests.helpers import wait_for
 from loopback_tests.rt.stand_in import PortAudioError, System, card, windows
-from rt.devices import portaudio
+from loopback_tests.rt.stations import HandCranked
+from rt.devices import library, portaudio
+from rt.devices.base import Flags
 from rt.devices.fake import FakeDevice
 from rt.devices.listing import find_devices
 from rt.devices.portaudio import PortAudioDevice, device_pair, rescan_inputs
@@ -152,7 +159,7 @@ def test_a_rescan_sees_a_new_card_and_the_old_one_plays_on(install):
     system = install(windows(USB))
     station = silent_listener(PortAudioDevice("USB"))
     station.start()
-    wait_for(lambda: station.frames > 4000)
+    wait_for(lambda: station.frames > station.device.rate / 2)
     system.plugged_in = windows(BUILT_IN, USB)  # which moves the old card's number
     inputs = rescan_inputs()
     assert [device.name for device in inputs] == [f"Microphone ({BUILT_IN})", f"Microphone ({USB})"]
@@ -201,3 +208,108 @@ def test_a_callback_that_never_returns_meets_a_deadline(install, monkeypatch, li
     station.close()
     assert station.hung
     release.set()
+
+
+def opened(wanted):
+    device = PortAudioDevice(wanted)
+    device.open(8000, listen=True, play=False)
+    return device
+
+
+@pytest.mark.parametrize(
+    ("wanted", "name", "api", "rate"),
+    [
+        (None, BUILT_IN, "Windows WASAPI", 48_000),
+        ("usb", USB, "Windows WASAPI", 48_000),
+        ("c-media", LONG, "Windows WASAPI", 48_000),
+        ("usb mme", USB, "MME", 8000),
+        ("usb directsound", USB, "Windows DirectSound", 8000),
+        ("1", USB, "MME", 8000),
+        ("13", USB, "Windows WASAPI", 48_000),
+    ],
+)
+def test_windows_is_asked_for_raw_audio_unless_another_entry_is_named(install, wanted, name, api, rate):
+    system = install(windows(BUILT_IN, USB, LONG))
+    device, stream = opened(wanted), system.streams[-1]
+    assert (name in device.name, stream.cards[0]["api"], stream.rate) == (True, api, rate)
+    assert stream.raw == ("WASAPI" in api)
+
+
+@pytest.mark.parametrize("when", ["refuse", "refuse_to_start"])
+def test_a_driver_that_refuses_raw_audio_is_reached_as_before(install, when):
+    system, heard = install(windows(BUILT_IN, USB)), threading.Event()
+    refusal = PortAudioError("Error opening InputStream: Unanticipated host error", -9999)
+    setattr(system, when, lambda stream: "extra_settings" in stream.options and refusal)
+    device = opened("usb")
+    device.start(lambda *_: heard.set() or True)
+    assert heard.wait(30)
+    assert "USB Audio Device) (MME), not raw" in device.description
+    device.close()
+
+
+def test_doctor_says_which_entry_is_used_and_what_buffer_was_granted(install, costas):
+    install(windows(BUILT_IN)).most_latency = 0.085
+    details = {check["name"]: check["detail"] for check in costas.json("doctor")["checks"]}
+    assert details["input"].endswith("(Windows WASAPI), raw; 48000 Hz; a buffer of 85 ms")
+
+
+def test_sounddevice_still_has_the_private_names_that_ask_for_raw_audio():
+    assert library.raw_settings()._streaminfo.streamOption == 1
+
+
+def test_a_script_finds_a_card_that_was_plugged_in_after_its_first_call(install):
+    system = install([card("Built-in", "ALSA", 2, 2)], speed=20)
+    assert costaslab.listen(seconds=0.1).received.seconds
+    system.plugged_in.insert(0, card("USB", "ALSA", 2, 2))
+    assert costaslab.listen(seconds=0.1).received.seconds
+    assert system.streams[-1].cards[0]["name"] == "USB"
+    with costaslab.play(np.zeros(800), repeat=0):
+        system.plugged_in.append(card("Headset", "ALSA", 1, 2))
+        assert costaslab.listen(device="headset", seconds=0.1).received.seconds
+
+
+def test_two_threads_that_hide_standard_error_give_it_back():
+    def hide():
+        for _ in range(200):
+            with library.quietly():
+                time.sleep(0)
+
+    before, threads = os.fstat(2), [threading.Thread(target=hide) for _ in range(3)]
+    for action in (threading.Thread.start, threading.Thread.join):
+        for thread in threads:
+            action(thread)
+    assert os.path.samestat(before, os.fstat(2))
+
+
+def test_one_loudspeaker(install):
+    system, device = install([card("Built-in", "ALSA", 2, 2)]), PortAudioDevice(one_loudspeaker=True)
+    station = Station(device, 8000, speak=lambda count: np.full(count, 0.5, np.float32))
+    station.start()
+    wait_for(lambda: station.frames)
+    station.close()
+    assert system.wire.max() == 0.5
+    assert not system.streams[-1].played[:, 1].any()
+
+
+def test_a_gap_that_is_flagged_again_and_again_is_one_dropout():
+    station = Station(HandCranked(live=True), 8000, speak=lambda count: np.zeros(count, np.float32))
+    for block in range(400):
+        flags = Flags(output_underflow=block in (100, 101, 103, 106, 300, 302))
+        station.callback(None, np.zeros((128, 1), np.float32), 128, None, flags)
+    assert station.dropouts == 2
+
+
+def test_tx_still_gives_its_json_when_the_card_dies(install, costas, monkeypatch):
+    system = install([card("Built-in", "ALSA", 2, 2)])
+    monkeypatch.setattr("rt.engine.timekeeping.Watchdog.START_SECONDS", 0.5)
+    system.lost = (0.3, 100)
+    result = costas.run("tx --json")
+    assert result.code == 1
+    assert "stopped" in json.loads(result.out)["warnings"][-1]
+
+
+def test_the_receiver_keeps_its_own_copy_of_the_cards_buffer(install, costas):
+    system = install([card("Built-in", "ALSA", 1, 1, rate=8000)], speed=50)
+    system.wire = np.random.default_rng(0).uniform(-0.5, 0.5, 16_000).astype(np.float32)
+    costas("rx --seconds 1 --record heard.wav")
+    np.testing.assert_array_equal(soundfile.read("heard.wav", dtype="float32")[0], system.wire[:8000])

@@ -6,7 +6,7 @@ import pytest
 from dsp.costas import TextbookDemodulator
 from loopback_tests.student import loops
 from loopback_tests.student.loops import ANSWER, changed, in_step, line_of, write
-from rt.student import deadline
+from rt.student import compiled, deadline
 from rt.student.loop import StudentLoop
 from rt.student.source import Arguments, Mistake
 
@@ -33,10 +33,10 @@ def test_the_worked_answer_is_the_textbook_loop_however_the_input_is_split(tmp_p
 @pytest.mark.parametrize("style", ["CIRCULAR", "NUMPY", "CLASSES"])
 def test_compiled_and_plain_give_the_same_numbers(tmp_path, style):
     student = StudentLoop(write(tmp_path, getattr(loops, style)))
-    compiled, plain = student.demodulator(ARGUMENTS), student.demodulator(ARGUMENTS, plain=True)
-    assert compiled.why_plain is None
+    quick, plain = student.demodulator(ARGUMENTS), student.demodulator(ARGUMENTS, plain=True)
+    assert quick.why_plain is None
     expected = plain.step_through(AUDIO)
-    for loop in (compiled, compiled, plain):
+    for loop in (quick, quick, plain):
         loop.reset()
         np.testing.assert_allclose(loop.step_through(AUDIO), expected, atol=1e-9)
 
@@ -159,3 +159,26 @@ def test_prints_are_kept_from_standard_output_and_thinned(tmp_path, capsys):
     assert lines[:3] == ["top 1", "1", "2"]
     assert len(lines) <= 40
     assert capsys.readouterr().out == ""
+
+
+def test_unchanged_code_is_compiled_once_and_a_changed_constant_again(tmp_path, monkeypatch):
+    text = "import gain\nclass Loop:\n  def step(self, x):\n    return x * (gain.G if x > 5 else 1), 0, 0\n"
+    compiles, original = [], compiled.Program._compile
+    monkeypatch.setattr(compiled.Program, "_compile", lambda *a: compiles.append(1) or original(*a))
+    for gain, count in (("2.0", 1), ("2.0", 1), ("30.0", 2)):
+        write(tmp_path, f"G = {gain}", "gain.py")
+        loop = made(tmp_path, text)
+        assert (loop.why_plain, loop.process([10.0]).i[0], len(compiles)) == (None, 10 * float(gain), count)
+
+
+def test_a_failure_of_ours_is_not_blamed_on_a_line_of_theirs(tmp_path, monkeypatch):
+    monkeypatch.setattr(compiled, "jitclass", lambda *_: {}["__firstlineno__"])
+    why = made(tmp_path, ANSWER).why_plain
+    assert "nothing is wrong with your code" in why
+    assert "line" not in why.removeprefix(str(tmp_path))
+
+
+def test_llvmlites_pass_managers_are_freed():
+    from llvmlite.binding import ffi, newpassmanagers
+
+    assert newpassmanagers.FunctionPassManager._dispose is not ffi.ObjectRef._dispose

@@ -1,5 +1,7 @@
 """--loop in each command, and reloading while a station runs."""
 
+import json
+import os
 import pickle
 import time
 
@@ -7,9 +9,11 @@ import numpy as np
 import pytest
 import soundfile
 
+import costaslab
 from dsp.channels.cable import Cable, Channel
 from dsp.link.settings import Link, LoopSettings
 from dsp.link.transmitter import Transmitter
+from loopback_tests.helpers import finish, launch
 from loopback_tests.student.loops import ANSWER, changed, in_step, line_of, write
 from rt.devices.cable import SimulatedCable
 from rt.engine.listening import Listening
@@ -148,3 +152,23 @@ def test_saving_reloads_and_the_last_good_loop_carries_on(tmp_path):
         until(lambda: "nan" in (reloader.problem or ""))
         until(locked_on_the_long_filter)
         assert listening.receiver.delay == 20
+
+
+def test_nothing_that_a_loop_or_its_neighbour_writes_reaches_the_json_or_acts_on_the_terminal(tmp_path):
+    write(tmp_path, "print('from next door')", "taps.py")
+    noisy = "import sys, warnings, taps\nsys.stdout.write('\\x1b[2Jout')\nwarnings.warn('\\x1b[31mred')\n"
+    write(tmp_path, noisy + in_step("sys.stderr.write('\\x1b]0;step\\n')"))
+    out, err = finish(launch("demo --loop loop.py --fast --seconds 1 --json", cwd=tmp_path))
+    assert json.loads(out)["locked"]
+    assert "\x1b" not in err
+    assert all(words in err for words in ("printed: from next door", "[2Jout", "[31mred", "0;step"))
+
+
+def test_a_loop_that_plots_leaves_the_callers_backend_alone(tmp_path, monkeypatch):
+    from matplotlib import pyplot
+
+    monkeypatch.delenv("MPLBACKEND", raising=False)
+    pyplot.switch_backend("svg")
+    path = write(tmp_path, "from matplotlib import pyplot\nassert pyplot.get_backend() == 'agg'\n" + ANSWER)
+    assert costaslab.receive(costaslab.transmit(seconds=1), loop=path, amplitude=0.5).locked
+    assert (pyplot.get_backend(), os.environ.get("MPLBACKEND")) == ("svg", None)

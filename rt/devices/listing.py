@@ -2,7 +2,8 @@
 
 PortAudio reaches a card through a host API, such as ALSA on Linux or Core Audio on a Mac. Windows
 has four (MME, DirectSound, WASAPI and WDM-KS) and lists each card under all of them, with its input
-and its output as separate entries. A name that fits under several is taken from the first.
+and its output as separate entries. Only WASAPI can turn off the processing that Windows applies for
+speech. So a name that fits under several is tried there first, and then under the first that it fits.
 """
 
 import unicodedata
@@ -11,6 +12,7 @@ from typing import NamedTuple
 from rt.devices.library import library
 from rt.errors import Fault
 
+WASAPI = "Windows WASAPI"
 _MME_NAME_LENGTH = 31  # characters; MME cuts off the rest
 
 
@@ -76,7 +78,7 @@ def _with_whole_name(device: DeviceInfo, devices: list[DeviceInfo]) -> DeviceInf
     whole_names = {
         other.name
         for other in devices
-        if other.api in ("Windows DirectSound", "Windows WASAPI")
+        if other.api in ("Windows DirectSound", WASAPI)
         and other.name.startswith(device.name)
         and bool(other.inputs) == bool(device.inputs)
     }
@@ -191,6 +193,20 @@ def find_devices(wanted: str | None, listen: bool, play: bool) -> list[DeviceInf
         f"the input and the output that match {wanted!r} belong to different host APIs: "
         "give --input-device and --output-device"
     )
+
+
+def under_wasapi(wanted: str | None, device: DeviceInfo, listen: bool) -> DeviceInfo | None:
+    """Return WASAPI's entry for the card that `wanted` has found, unless `wanted` asks for another entry."""
+    candidates = [entry for entry in usable_devices(listen) if entry.api == WASAPI]
+    if wanted is None:  # MME's default may be the Sound Mapper, which stands for whichever card is chosen
+        key = f"default_{_kind(listen)}_device"
+        numbers = [api[key] for api in library().query_hostapis() if api["name"] == WASAPI]
+        same = [entry for entry in candidates if entry.name == device.name]
+        same = same or [entry for entry in candidates if entry.number in numbers]
+    else:
+        fitting = _matches(wanted, usable_devices(listen))
+        same = [entry for entry in candidates if entry in fitting and entry.name.startswith(device.name)]
+    return same[0] if len(same) == 1 else None
 
 
 def find_again(old: DeviceInfo, rank: int, listen: bool) -> DeviceInfo:

@@ -3,18 +3,28 @@
 import itertools
 import threading
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 from dsp.core.arrays import Array
 from dsp.core.limits import MAX_RATE, MIN_RATE, SettingError, whole
 from rt.devices.base import Callback, Device, Flags, interrupt_thread
-from rt.devices.library import library, quietly, restart_library, skip_shutdown
+from rt.devices.library import (
+    can_restart_unnoticed,
+    library,
+    library_lock,
+    quietly,
+    raw_settings,
+    restart_library,
+    skip_shutdown,
+)
 from rt.devices.listing import (
+    WASAPI,
     DeviceInfo,
     find_again,
     find_devices,
     list_devices,
     namesakes,
+    under_wasapi,
     usable_devices,
     without_repeats,
 )
@@ -32,6 +42,13 @@ _open_devices: list["PortAudioDevice"] = []
 _hung_streams: list[Any] = []  # kept, since PortAudio may still call into them
 
 
+class _Route(NamedTuple):
+    """One way to reach a card: its input, its output, or both in that order."""
+
+    ends: list[DeviceInfo]
+    raw: bool = False
+
+
 class PortAudioDevice(Device):
     """A sound card's input, its output, or both in one stream.
 
@@ -40,12 +57,16 @@ class PortAudioDevice(Device):
             None is the system's default.
         rate: The only sample rate to try, in Hz. With None the card is asked for the chain's rate
             first, and then for the usual ones.
+        one_loudspeaker: Play on the first channel alone. Two loudspeakers make a comb filter.
     """
 
     live = paced = True
 
-    def __init__(self, wanted: str | DeviceInfo | None = None, rate: int | None = None) -> None:
+    def __init__(
+        self, wanted: str | DeviceInfo | None = None, rate: int | None = None, one_loudspeaker: bool = False
+    ) -> None:
         super().__init__()
+        self._one_loudspeaker = one_loudspeaker
         self._wanted = str(wanted.number) if isinstance(wanted, DeviceInfo) else wanted
         self._forced_rate = None if rate is None else whole("--device-rate", rate, MIN_RATE, MAX_RATE)
         self.name = self._wanted or "the default device"
@@ -58,16 +79,54 @@ class PortAudioDevice(Device):
         self._interrupted = False
 
     def open(self, rate: int, listen: bool, play: bool, channel: int | None = None) -> None:
-        self._sounddevice = library()
-        self._ends = find_devices(self._wanted, listen, play)
-        self._sides = [True] * listen + [False] * play
-        first = self._ends[0]
-        self.name = f"device {first.name!r}"
-        input_counts = self._input_counts(first, channel) if listen else [0]
-        output_counts = [min(self._ends[-1].outputs, 2), self._ends[-1].outputs] if play else [0]
-        formats = itertools.product(self._rates(rate), input_counts, output_counts)
-        self._open_stream(list(dict.fromkeys(formats)))
-        _open_devices.append(self)
+        self._sounddevice, self._sides = library(), [True] * listen + [False] * play
+        with library_lock:
+            ends = find_devices(self._wanted, listen, play)
+            twins = [under_wasapi(self._wanted, *pair) for pair in zip(ends, self._sides, strict=True)]
+            raw_ends = [twin for twin in twins if twin]
+            self._routes = [_Route(raw_ends, raw=True)] * (len(raw_ends) == len(ends)) + [_Route(ends)]
+            self.name = f"device {ends[0].name!r}"
+            self._try_routes(lambda: self._open_stream(self._formats(rate, channel)))
+            self.name = f"device {self._ends[0].name!r}"
+            _open_devices.append(self)
+
+    @property
+    def _ends(self) -> list[DeviceInfo]:
+        return self._routes[0].ends
+
+    def _try_routes(self, attempt: Callable[[], None]) -> None:
+        """Drop each route that refuses. The last one's refusal is raised."""
+        while True:
+            try:
+                return attempt()
+            except (Fault, SettingError):
+                if len(self._routes) == 1:
+                    raise
+                del self._routes[0]
+
+    @property
+    def buffer_seconds(self) -> float:
+        """The buffer that the system has really granted. That of a duplex stream is the sum of two."""
+        granted = self._stream.latency
+        seconds = sum(granted) if isinstance(granted, tuple) else granted
+        return float(seconds * _BUFFER_SECONDS / self._latency())
+
+    @property
+    def description(self) -> str:
+        """The entry that is in use, and how it was opened."""
+        device, processing = self._ends[0], ""
+        if self._routes[0].raw:
+            processing = ", raw"
+        elif device.on_windows:
+            processing = ", not raw, so Windows may process it for speech"
+        return f"{device.label}{processing}; {self.rate} Hz; a buffer of {1000 * self.buffer_seconds:.0f} ms"
+
+    def _formats(self, chain_rate: int, channel: int | None) -> list[tuple[int, int, int]]:
+        """Each rate, number of inputs and number of outputs to try, in order."""
+        most_outputs = self._ends[-1].outputs
+        input_counts = self._input_counts(self._ends[0], channel) if True in self._sides else [0]
+        output_counts = [min(most_outputs, 2), most_outputs] if False in self._sides else [0]
+        return list(dict.fromkeys(itertools.product(self._rates(chain_rate), input_counts, output_counts)))
 
     def _input_counts(self, device: DeviceInfo, channel: int | None) -> list[int]:
         """The numbers of input channels to try. All come first, since any may hold the signal."""
@@ -81,8 +140,9 @@ class PortAudioDevice(Device):
         if self._forced_rate:
             return [self._forced_rate]
         own_rate = self._ends[0].rate
-        # Core Audio sizes its buffer rightly only at the device's own rate: see `_latency`.
-        first = own_rate if self._ends[0].api == "Core Audio" else chain_rate
+        # Core Audio sizes its buffer rightly only at the device's own rate (see `_latency`), and at
+        # that rate WASAPI converts nothing.
+        first = own_rate if self._ends[0].api in ("Core Audio", WASAPI) else chain_rate
         return [first, own_rate, 48_000, 44_100, chain_rate]
 
     def _latency(self) -> float:
@@ -113,6 +173,8 @@ class PortAudioDevice(Device):
         sounddevice, numbers = self._sounddevice, [end.number for end in self._ends]
         common = {"samplerate": self.rate, "dtype": "float32", "latency": self._latency()}
         options = common | {"finished_callback": self._on_finished}
+        if self._routes[0].raw:
+            options["extra_settings"] = raw_settings()
         if self.inputs and self._outputs:
             # PortAudio picks the block size: with a fixed one, duplex over PulseAudio loses audio unflagged.
             channels = (self.inputs, self._outputs)
@@ -123,18 +185,26 @@ class PortAudioDevice(Device):
         return sounddevice.InputStream(channels=self.inputs, callback=self._on_input, **options)
 
     def start(self, callback: Callback) -> None:
-        self._callback, self._accepting = callback, True
+        self._callback = callback
+        self._try_routes(self._start_stream)
+
+    def _start_stream(self) -> None:
+        if self._stream is None:  # the station knows the format by now, so another route must keep it
+            self._open_stream([(self.rate, self.inputs, self._outputs)])
+        self._accepting = True
         try:
             with quietly():
                 self._stream.start()
         except (self._sounddevice.PortAudioError, UnicodeDecodeError) as error:
+            self._close_stream()
             raise Fault(f"cannot start {self.name} {self._explain([error])}") from None
 
     def close(self) -> None:
-        if self in _open_devices:
-            _open_devices.remove(self)
-            self._close_stream()
-            self.finished.set()
+        with library_lock:
+            if self in _open_devices:
+                _open_devices.remove(self)
+                self._close_stream()
+                self.finished.set()
 
     def _close_stream(self) -> None:
         """Close the stream, or abandon it if its callback or the device does not answer in time."""
@@ -166,9 +236,8 @@ class PortAudioDevice(Device):
 
         def resume() -> None:
             try:
-                self._ends = [
-                    find_again(end, rank, side) for (end, side), rank in zip(ends, ranks, strict=True)
-                ]
+                found = [find_again(end, rank, side) for (end, side), rank in zip(ends, ranks, strict=True)]
+                self._routes = [self._routes[0]._replace(ends=found)]
                 self._open_stream([(self.rate, self.inputs, self._outputs)])
                 if self._callback:
                     self._interrupted = True
@@ -208,6 +277,8 @@ class PortAudioDevice(Device):
             except BaseException as error:  # it would otherwise be printed and lost
                 self.error = error
                 raise self._sounddevice.CallbackAbort from None
+        if self._one_loudspeaker and played is not None:
+            played[:, 1:] = 0
         if not going:
             raise self._sounddevice.CallbackStop
 
@@ -219,6 +290,11 @@ def rescan_inputs() -> list[DeviceInfo]:
     therefore closed and opened again under its name: its station goes on after one dropout, or
     gets a Fault if the card is gone. Device numbers from before the call no longer hold.
     """
+    _rescan()
+    return without_repeats(usable_devices(listen=True))
+
+
+def _rescan() -> None:
     resumes = []
     try:
         for device in list(_open_devices):
@@ -232,7 +308,19 @@ def rescan_inputs() -> list[DeviceInfo]:
     finally:
         for resume in resumes:
             resume()
-    return without_repeats(usable_devices(listen=True))
+
+
+def fresh_device(wanted: str | None, listen: bool) -> PortAudioDevice:
+    """Return a card for a script, which may have been running since before the card was plugged in."""
+    with library_lock:
+        if not (_open_devices or _hung_streams) and can_restart_unnoticed():
+            restart_library()
+        elif _open_devices:
+            try:
+                find_devices(wanted, listen, play=not listen)
+            except Fault:  # looking again costs the running stations a dropout, so it is the last resort
+                _rescan()
+    return PortAudioDevice(wanted)
 
 
 def device_pair(listen: str | None, play: str | None, rate: int | None = None) -> tuple[Device, Device]:

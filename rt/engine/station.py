@@ -27,6 +27,7 @@ from rt.errors import Fault
 _LIVE_CALLBACK_SECONDS, _FILE_CALLBACK_SECONDS = 5.0, 120.0
 _DRAIN_SECONDS = 0.4  # of silence after the last sample, which a sound server would otherwise cut off
 _SETTLING_SECONDS = 1 / 3  # a stream's first callbacks flag the empty buffers that it began with
+_ONE_GAP_SECONDS = 0.25  # a card flags one gap again and again, until its buffer is full once more
 
 
 class Heard(NamedTuple):
@@ -114,7 +115,7 @@ class Station:
         self.hung = False
         """Whether `close` had to give up on the callback. Its chain must then not be run again."""
 
-        self._calls = 0
+        self._calls, self._same_gap_until = 0, 0
         self._reader_behind = reader_behind or (lambda: listen is not None and not device.live)
         self._deadline = _LIVE_CALLBACK_SECONDS if device.live else _FILE_CALLBACK_SECONDS
         self._watchdog, self._losses = Watchdog(self._deadline), LossDetector()
@@ -209,7 +210,9 @@ class Station:
         if self.frames < self._settled_at:
             return input_lost
         if input_lost or status.output_underflow:
-            self.dropouts += 1
+            self.dropouts += self.frames >= self._same_gap_until
+            if self.frames >= self._same_gap_until and self.device.live:
+                self._same_gap_until = self.frames + round(_ONE_GAP_SECONDS * self.device.rate)
             self._losses.reset()
         elif self.device.live and self.frames >= 2 * self._settled_at:  # an idle output wakes before that
             input_lost = self._losses.update(time.perf_counter(), (self.frames + frames) / self.device.rate)

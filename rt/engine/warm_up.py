@@ -22,7 +22,7 @@ def warm_up(mode: str, bare: bool = False) -> None:
         bare: Whether to load the bare loop in place of the full receiver, if the mode has one.
     """
     link = Link.of(mode)
-    receiver = Receiver(link, LoopSettings(bare=bare and link.mode.has_bare_loop))
+    receiver = Receiver(link, LoopSettings(bare=bare and link.mode.has_bare_loop, levelled=True))
     back_end = BackEnd(receiver)
     message = message_source(link, b"warm-up") if "text" in link.mode.carries else None
     for transmitter in (Transmitter(link), Transmitter(link, source=message)):

@@ -124,11 +124,27 @@ def judge_tone(audio: Array, rate: int) -> PathReport:
     )
 
 
-def _chirp(rate: int, level: float) -> Array:
-    time = np.arange(round(_CHIRP_SECONDS * rate)) / rate
-    low, high = _CHIRP_HZ
-    phase = math.tau * (low + (high - low) / 2 * time / _CHIRP_SECONDS) * time
+def chirp(rate: int, level: float, seconds: float, band: tuple[float, float]) -> Array:
+    """Return a tone that glides from the lower edge of `band` to the upper, and fades in and out."""
+    time, (low, high) = np.arange(round(seconds * rate)) / rate, band
+    phase = math.tau * (low + (high - low) / 2 * time / seconds) * time
     return np.asarray(level * np.sin(phase) * np.hanning(len(time)))
+
+
+def play_and_record(
+    device: Device, output: Device, rate: int, signal: Array, channel: int | None
+) -> tuple[Array, int]:
+    """Return the input from the moment at which `signal` was sent until it must be back, and the dropouts."""
+    silence = round(_SILENCE_SECONDS * rate)
+    exchange = Exchange(device, rate, np.pad(signal, (silence, 0)), output, channel)
+    pieces, count, wanted = [], 0, silence + len(signal) + round(_LONGEST_DELAY_SECONDS * rate)
+    with contextlib.closing(exchange.blocks()) as blocks:
+        for block in blocks:
+            pieces.append(block)
+            count += len(block)
+            if exchange.sent_at is not None and count > exchange.sent_at + wanted:
+                break
+    return np.concatenate(pieces)[(exchange.sent_at or 0) + silence :], exchange.dropouts
 
 
 def check_loopback(
@@ -143,26 +159,18 @@ def check_loopback(
         level: The peak amplitude to play.
         channel: The input channel, counted from 1. None takes the one that holds the signal.
     """
-    silence, chirp = np.zeros(round(_SILENCE_SECONDS * rate)), _chirp(rate, level)
+    marker = chirp(rate, level, _CHIRP_SECONDS, _CHIRP_HZ)
     tone = np.tile(reference_tone(rate, level), _TONE_SECONDS)
-    signal, longest_delay = np.concatenate((silence, chirp, tone)), round(_LONGEST_DELAY_SECONDS * rate)
-    exchange = Exchange(device, rate, signal, output, channel)
-    pieces, count = [], 0
-    with contextlib.closing(exchange.blocks()) as blocks:
-        for block in blocks:
-            pieces.append(block)
-            count += len(block)
-            if exchange.sent_at is not None and count > exchange.sent_at + len(signal) + longest_delay:
-                break
-    heard = np.concatenate(pieces)[(exchange.sent_at or 0) + len(silence) :]
+    heard, dropouts = play_and_record(device, output, rate, np.concatenate((marker, tone)), channel)
 
-    correlation = np.abs(np.correlate(heard[: longest_delay + len(chirp)], chirp, "valid"))
+    longest_delay = round(_LONGEST_DELAY_SECONDS * rate)
+    correlation = np.abs(np.correlate(heard[: longest_delay + len(marker)], marker, "valid"))
     delay = int(correlation.argmax())
     edge = rate // 20  # left out at both ends of the tone
-    report = judge_tone(heard[delay + len(chirp) :][edge : len(tone) - edge], rate)
-    perfect_match = power(heard[delay : delay + len(chirp)]) * power(chirp) * len(chirp) ** 2
+    report = judge_tone(heard[delay + len(marker) :][edge : len(tone) - edge], rate)
+    perfect_match = power(heard[delay : delay + len(marker)]) * power(marker) * len(marker) ** 2
     if correlation[delay] ** 2 > _LEAST_CHIRP_MATCH * perfect_match:
         report.round_trip_s = delay / rate
-    if exchange.dropouts:
-        report.problems.append(f"audio was lost in {exchange.dropouts} dropouts: close other programs")
+    if dropouts:
+        report.problems.append(f"audio was lost in {dropouts} dropouts: close other programs")
     return report

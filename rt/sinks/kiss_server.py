@@ -3,6 +3,7 @@
 import contextlib
 import select
 import socket
+import time
 
 from dsp.framing.base import Frame
 from dsp.framing.kiss import kiss_frame
@@ -13,7 +14,8 @@ from rt.sinks.base import Block, InputFormat, Sink
 
 _BACKLOG_BYTES = 2**20
 _MOST_CLIENTS = 32
-_CLOSING_SECONDS = 1.0
+# At the end, a client may be silent for the first of these times, and may take the second in all.
+_IDLE_SECONDS, _CLOSING_SECONDS = 3.0, 60.0
 
 
 class KissFile(FileSink[Frame]):
@@ -50,6 +52,7 @@ class KissServer(Sink[Frame | Block]):
         self._server.setblocking(False)
         self.address = self._server.getsockname()[:2]
         self._clients: dict[socket.socket, bytearray] = {}
+        self._cut_off, self._abandoned = 0, False
 
     def wait_for_client(self, seconds: float) -> bool:
         """Return whether a client is connected, after waiting up to `seconds` for one."""
@@ -79,17 +82,54 @@ class KissServer(Sink[Frame | Block]):
                     if not client.recv(65_536) and len(self._clients) == _MOST_CLIENTS:
                         raise ConnectionError
                 if len(backlog) > _BACKLOG_BYTES:
+                    self._cut_off += 1
                     raise ConnectionError
             except OSError:
                 del self._clients[client]
                 client.close()
 
+    def abandon(self) -> None:
+        self._abandoned = True
+
+    def warnings(self) -> list[str]:
+        return [f"{self._cut_off} KISS clients read too slowly, and were cut off"] if self._cut_off else []
+
     def close(self) -> None:
-        # A file's frames come all at once. Its clients get the rest for as long as they go on reading.
+        """A file's frames come all at once, so its clients get the rest for as long as they show life.
+
+        A socket that is closed while its client still sends is reset, and the client loses what it has
+        not read. So we only say that nothing more will come, and wait for the client to hang up.
+        """
         self.serve()
-        while behind := [client for client, backlog in self._clients.items() if backlog]:
-            if not select.select([], behind, [], _CLOSING_SECONDS)[1]:
+        self._server.close()
+        clients, began = self._clients, time.monotonic()
+        last_life = began
+        while clients and not self._abandoned and time.monotonic() < last_life + _IDLE_SECONDS:
+            if time.monotonic() > began + _CLOSING_SECONDS:
                 break
-            self.serve()
-        for connection in (*self._clients, self._server):
-            connection.close()
+            behind = [client for client, backlog in clients.items() if backlog]
+            readable, writable, _ = select.select(list(clients), behind, [], 0.05)
+            for client in list(clients):
+                if not self._say_goodbye(client, client in readable, client in writable):
+                    del clients[client]
+                    client.close()
+            last_life = time.monotonic() if readable or writable else last_life
+        unfinished = [
+            backlog for backlog in clients.values() if backlog or last_life > began + _CLOSING_SECONDS - 1
+        ]
+        while clients:
+            clients.popitem()[0].close()
+        if unfinished and not self._abandoned:
+            raise Fault("a KISS client did not take all of its frames: write them to a file with --kiss")
+
+    def _say_goodbye(self, client: socket.socket, readable: bool, writable: bool) -> bool:
+        """Send what the client will take, and drop what it sends. Return whether it is still there."""
+        backlog = self._clients[client]
+        try:
+            if writable:
+                del backlog[: client.send(backlog)]
+            if not backlog:
+                client.shutdown(socket.SHUT_WR)
+            return not readable or bool(client.recv(65_536)) or bool(backlog)
+        except OSError:
+            return False

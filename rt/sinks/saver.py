@@ -1,9 +1,11 @@
 """The sink for files that arrive over the link."""
 
+import os
 from pathlib import Path
 from typing import NamedTuple
 
 from dsp.framing.base import File, Text
+from rt.errors import as_fault
 from rt.files.output import write_whole
 from rt.files.paths import is_device_or_pipe, partial_name, unused
 from rt.sinks.base import Sink
@@ -18,6 +20,15 @@ class Arrival(NamedTuple):
     """Where it was kept, or None if it was not."""
     problem: str | None
     """What keeps it from being whole, or None if its hash is right."""
+
+
+def save_path(path: str | None) -> str | None:
+    """Return the file that a path stands for. A folder is made if need be, and a free name in it is taken."""
+    if path is None or not (os.path.isdir(path) or path.endswith(("/", os.sep))):
+        return path
+    with as_fault(f"make the folder {path}"):
+        os.makedirs(path, exist_ok=True)
+    return str(unused(Path(path, "received")))
 
 
 class FileSaver(Sink[File | Text]):

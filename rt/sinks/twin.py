@@ -22,7 +22,7 @@ class TextbookTwin:
 
     def process(self, reception: Reception) -> dict[str, Array]:
         """Return its signals for the input of `reception`, by name."""
-        trace = self._loop.process(reception.input)
+        trace = self._loop.process(reception.input if reception.loop_input is None else reception.loop_input)
         return {
             "textbook phase": trace.phase + self._phase_offset,
             "textbook drive": trace.drive,

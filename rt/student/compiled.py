@@ -5,7 +5,9 @@ which has the types from fields.py and the user's own methods.
 """
 
 import ast
+import contextlib
 import inspect
+import pickle
 import re
 import warnings
 from collections.abc import Callable, Iterator
@@ -106,7 +108,14 @@ class Program:
                 members[name] = property(self._function(member.fget))
             elif inspect.isfunction(member):
                 members[name] = self._function(member, note_lines=class_name == self._root)
-        compiled = jitclass(type(class_name, (), members), spec | {LINE: types.int64})
+
+        class Prototype:
+            """From Python 3.13 on, jitclass needs attributes that only a class statement gives."""
+
+        Prototype.__name__ = class_name
+        for name, member in members.items():
+            setattr(Prototype, name, member)
+        compiled = jitclass(Prototype, spec | {LINE: types.int64})
         for method in _methods(compiled):
             method.targetoptions["boundscheck"] = True  # a wrong index must raise, as it does in Python
         self._jitclasses[class_name] = compiled
@@ -161,12 +170,54 @@ class Program:
         # numba names the innermost place first. It writes a file's path relative to the working folder.
         name = re.escape(re.split(r"[\\/]", self.source.path)[-1])
         places = re.findall(rf'File "(?:[^"\n]*[\\/])?{name}", line (\d+)|{name} \((\d+)\)', text)
-        root = self._fields.classes[self._root]
-        line = int("".join(places[0])) if places else self.source.line_of(root, "step")
+        if not places:  # numba names a line for all that it refuses, so this failure is its own or ours
+            return CannotCompile(
+                None,
+                f"nothing is wrong with your code, but costaslab failed to use numba {numba.__version__} "
+                f"({type(error).__name__}): install the versions in constraints.txt, or report it",
+            )
+        line = int("".join(places[0]))
         for pattern, reason in _REASONS.items():
             if match := re.search(pattern, text):
                 return CannotCompile(line, reason.format(match[1]))
         return CannotCompile(line, "numba cannot compile this")
+
+
+_programs: dict[object, Program | CannotCompile] = {}
+
+
+def program_for(source: Source, fields: Fields, at_rest: object) -> Program:
+    """Return the `Program` for this code. It is compiled only if this process has not met it before."""
+    key = (source.path, repr(fields.types), _fingerprint(fields))
+    if key not in _programs:
+        try:
+            _programs[key] = Program(source, fields, at_rest)
+        except CannotCompile as stop:
+            _programs[key] = CannotCompile(stop.line, stop.reason)  # without its traceback's frames
+    if isinstance(program := _programs[key], CannotCompile):
+        raise CannotCompile(program.line, program.reason)
+    return program
+
+
+def _fingerprint(fields: Fields) -> tuple[object, ...]:
+    """Return what the machine code depends on: the functions that `step` reaches, and their constants."""
+
+    def described(value: Any, depth: int = 0) -> object:
+        if inspect.ismodule(value):  # a constant may be a neighbouring file's, as in taps.GAIN
+            members = sorted(fields.names.intersection(vars(value))) if depth < 2 else []
+            return value.__name__, *(described(vars(value)[name], depth + 1) for name in members)
+        if inspect.isfunction(value := getattr(value, "py_func", value)):
+            return value.__code__, described(value.__defaults__)
+        return pickle.dumps(value) if type_of(value) or type(value) in (list, tuple) else repr(value)
+
+    methods = [vars(base) for owner in fields.classes.values() for base in owner.__mro__[:-1]]
+    step = getattr(next(iter(fields.classes.values())), "step", None)
+    parts: list[object] = [ast.dump(function, include_attributes=True) for function in fields.functions]
+    for namespace in (getattr(step, "__globals__", {}), *methods):
+        for name in sorted(fields.names.intersection(namespace)):
+            with contextlib.suppress(pickle.PicklingError, TypeError, AttributeError):  # nor can numba use it
+                parts.append((name, described(getattr(namespace[name], "__func__", namespace[name]))))
+    return tuple(parts)
 
 
 def _holding(declared: Any, stored: Any) -> Any:
@@ -204,8 +255,8 @@ def _typed_statements(functions: list[Any]) -> Iterator[tuple[Any, dict[str, Any
 class CompiledStepper:
     """A `Stepper` that runs `program`, from the state of the plain loop `at_rest`."""
 
-    def __init__(self, program: Program, at_rest: object) -> None:
-        self._program, self._at_rest = program, at_rest
+    def __init__(self, program: Program, source: Source, at_rest: object) -> None:
+        self._program, self._source, self._at_rest = program, source, at_rest
         self.reset()
 
     def reset(self) -> None:
@@ -216,5 +267,5 @@ class CompiledStepper:
         try:
             self._program.run_block(self._loop, np.array(audio, float), rows)
         except Exception as error:
-            raise self._program.source.explain(error, getattr(self._loop, LINE)) from None
+            raise self._source.explain(error, getattr(self._loop, LINE)) from None
         return rows

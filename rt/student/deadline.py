@@ -87,7 +87,8 @@ def users_code(source: Source, seconds: float, progress: Callable[[], int] = lam
     try:
         try:
             _calls.add(call)
-            yield
+            with source.printed.catching() if source.is_file else contextlib.nullcontext():
+                yield
         finally:
             _calls.discard(call)
     except KeyboardInterrupt:

@@ -97,6 +97,8 @@ class Fields:
         self.types: dict[str, dict[str, Any]] = {}
         """For each class's name, the type of each attribute. That of a helper object is its class's name."""
         self.classes: dict[str, type] = {}
+        self.functions: list[ast.FunctionDef] = []
+        """Those that `step` may call, and itself."""
         self.names = self._reachable_names()
         """Every name that is mentioned in `step`, or in a function that it may call."""
 
@@ -105,6 +107,7 @@ class Fields:
         names = {"step"}
         while reached := [function for function in functions if function.name in names]:
             functions = [function for function in functions if function not in reached]
+            self.functions += reached
             for node in (node for function in reached for node in ast.walk(function)):
                 if isinstance(node, ast.Attribute | ast.Name):
                     names.add(node.attr if isinstance(node, ast.Attribute) else node.id)

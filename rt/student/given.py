@@ -25,7 +25,7 @@ class GivenLoop(StudentLoop):
         super().__init__(loop_class.__name__, text=_text_of(self._filename))
 
     def _execute(self) -> type:
-        self.source.path = self._filename
+        self.source.path, self.source.is_file = self._filename, False
         return self._given
 
     def _get_class(self) -> type:

@@ -14,7 +14,7 @@ from dsp.core.jit import compiling_enabled
 from dsp.core.limits import SettingError
 from dsp.link.settings import Link, LoopSettings
 from rt.student import deadline
-from rt.student.compiled import CompiledStepper, Program
+from rt.student.compiled import CompiledStepper, program_for
 from rt.student.demodulator import StudentDemodulator, trial_signal
 from rt.student.fields import CannotCompile, Fields
 from rt.student.plain import PlainStepper
@@ -53,14 +53,13 @@ class StudentLoop:
         self._shares_state = self._global_line is not None
         self.on_mistake: Callable[[Mistake], None] | None = None
         """Given to each demodulator that is made from now on: see `StudentDemodulator.on_mistake`."""
-        self._programs: dict[str, Program | CannotCompile] = {}
 
     def __reduce__(self) -> tuple[object, ...]:
         """A worker process is sent the text, since the file may have been saved again."""
         return _loaded_once, (self.source.name, self.plain, self.source.text)
 
     def _execute(self) -> type:
-        with deadline.users_code(self.source, deadline.SETUP_SECONDS):
+        with self.source.without_windows(), deadline.users_code(self.source, deadline.SETUP_SECONDS):
             return self.source.execute()
 
     def _get_class(self) -> type:
@@ -130,16 +129,9 @@ class StudentLoop:
     def _compile(self, fields: Fields, at_rest: object, audio: Array, expected: Array) -> CompiledStepper:
         if self._global_line:
             raise CannotCompile(self._global_line, "numba cannot follow a global variable: keep it in self")
-        key = repr(fields.types)
-        if key not in self._programs:
-            try:
-                self._programs[key] = Program(self.source, fields, at_rest)
-            except CannotCompile as stop:
-                self._programs[key] = stop
-        if isinstance(program := self._programs[key], CannotCompile):
-            raise program
+        program = program_for(self.source, fields, at_rest)
         with contextlib.suppress(Mistake):
-            stepper = CompiledStepper(program, at_rest)
+            stepper = CompiledStepper(program, self.source, at_rest)
             if _same(stepper.run(audio), expected):
                 stepper.reset()
                 return stepper

@@ -35,7 +35,11 @@ class PlainStepper:
         self.reset()
 
     def reset(self) -> None:
-        with deadline.users_code(self._source, deadline.SETUP_SECONDS), np.errstate(all="ignore"):
+        with (
+            self._source.without_windows(),
+            deadline.users_code(self._source, deadline.SETUP_SECONDS),
+            np.errstate(all="ignore"),
+        ):
             loop_class = self._get_class()
             names = self._source.asked_for(loop_class)
             self.instance: Any = loop_class(**{name: getattr(self._arguments, name) for name in names})

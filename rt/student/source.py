@@ -1,23 +1,23 @@
 """A user's Python file: reading it, executing it, and saying where in it something went wrong."""
 
 import ast
+import contextlib
 import inspect
 import itertools
 import os
 import sys
-import time
 import traceback
 import warnings
-from collections import deque
+from collections.abc import Iterator
 from importlib.util import decode_source
 from pathlib import Path
 from types import ModuleType
-from typing import Any, NamedTuple, NoReturn
+from typing import NamedTuple, NoReturn
 
 from rt.errors import Fault, as_fault
+from rt.student.printed import Printed, shortened
 
 _MOST_CHARACTERS = 2**20
-_FIRST_PRINTS, _LONGEST_LINE = 20, 300
 _module_numbers = itertools.count()
 
 
@@ -34,50 +34,6 @@ class Arguments(NamedTuple):
     damping: float
     amplitude: float
     mode: str
-
-
-def _shortened(text: str) -> str:
-    return text if len(text) <= _LONGEST_LINE else text[:_LONGEST_LINE] + "..."
-
-
-class Printed:
-    """Stands in for `print`, which must neither hold up the audio callback nor get into our JSON.
-
-    A print in `step` runs thousands of times a second, so after the first lines only one a second is kept.
-    """
-
-    def __init__(self) -> None:
-        self._waiting: deque[str] = deque(maxlen=2 * _FIRST_PRINTS)
-        self._first: set[str] = set()
-        self._next_due = 0.0
-
-    def __call__(
-        self,
-        *values: object,
-        sep: str | None = " ",
-        end: str | None = "\n",
-        file: Any = None,
-        flush: bool = False,
-    ) -> None:
-        if file not in (None, sys.stdout, sys.stderr):
-            return print(*values, sep=sep, end=end, file=file, flush=flush)
-        sampling = len(self._first) == _FIRST_PRINTS
-        if sampling and time.monotonic() < self._next_due:
-            return None
-        line = _shortened((" " if sep is None else sep).join(map(str, values)))
-        if line in self._first:  # a loop is made afresh for each trial, and would repeat itself
-            return None
-        self._waiting.append(line)
-        self._next_due = time.monotonic() + 1
-        if not sampling:
-            self._first.add(line)
-            if len(self._first) == _FIRST_PRINTS:
-                self._waiting.append("(from here on, only one printed line a second is shown)")
-        return None
-
-    def take(self) -> list[str]:
-        """Return the lines that were printed since the last call."""
-        return [self._waiting.popleft() for _ in range(len(self._waiting))]
 
 
 def _no_input(prompt: object = "") -> NoReturn:
@@ -111,6 +67,8 @@ class Source:
         self.name = str(path)
         self.path = os.path.abspath(path)
         self.printed = Printed()
+        self.is_file = True
+        """False for a class that a script has given us. What that prints and plots is the script's affair."""
         if text is None:
             with as_fault(f"read {path}"), open(path, "rb") as file:
                 text = _decode(file.read(4 * _MOST_CHARACTERS + 1))
@@ -133,7 +91,7 @@ class Source:
         lines = self.text.split("\n")
         if not line or not 0 < line <= len(lines):
             return f"{self.name}: {message}"
-        return f"{self.name}, line {line}: {message}, in `{_shortened(lines[line - 1].strip())}`"
+        return f"{self.name}, line {line}: {message}, in `{shortened(lines[line - 1].strip())}`"
 
     def mistake(self, line: int | None, message: str) -> Mistake:
         return Mistake(self.place(line, message))
@@ -151,19 +109,34 @@ class Source:
             return self.mistake(line, "this never finishes: look for a loop or a wait that does not end")
         summary = traceback.format_exception_only(error)[-1] if isinstance(error, SyntaxError) else None
         summary = summary or f"{type(error).__name__}: {error}".removesuffix(": ")
-        return self.mistake(line, _shortened(" ".join(summary.split())))
+        return self.mistake(line, shortened(" ".join(summary.split())))
+
+    @contextlib.contextmanager
+    def without_windows(self) -> Iterator[None]:
+        """Keep a forgotten plt.show() from waiting for ever, and then give the caller's backend back."""
+        if not (self.is_file and ("matplotlib" in self.text or "pylab" in self.text)):
+            yield
+            return
+        from matplotlib import pyplot
+
+        backend = pyplot.get_backend()
+        pyplot.switch_backend("agg")
+        try:
+            yield
+        finally:
+            pyplot.switch_backend(backend)
 
     def execute(self) -> type:
         """Run the file as a new module, and return its class `Loop`."""
         module = ModuleType(f"users_loop_{next(_module_numbers)}")
-        vars(module).update(__file__=self.path, print=self.printed, input=_no_input)
+        vars(module).update(__file__=self.path, input=_no_input)
         folder, imported = os.path.dirname(self.path), set(sys.modules)
-        os.environ["MPLBACKEND"] = "agg"  # or a forgotten plt.show() would wait for ever
         sys.modules[module.__name__] = module  # dataclasses look their module up there
         sys.path.append(folder)  # last, so that a neighbour called signal.py hides nothing
         try:
             exec(self._code, vars(module))
         finally:
+            del sys.modules[module.__name__]
             sys.path.remove(folder)
             for name in set(sys.modules) - imported:  # the file's neighbours are read again with it
                 if os.path.dirname(getattr(sys.modules[name], "__file__", None) or "") == folder:

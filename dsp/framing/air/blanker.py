@@ -7,6 +7,7 @@ is steady in both, so what stands out of the spectrogram is not ours.
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft
+from scipy.ndimage import uniform_filter
 
 from dsp.core.arrays import Array
 
@@ -19,6 +20,7 @@ _WINDOW = np.sin(np.pi * (np.arange(2 * HOP) + 0.5) / (2 * HOP))
 _PATCH_MARGIN, _COLUMN_MARGIN = 3.0, 1.35
 # A room's own peaks seldom reach this multiple of the median power at the frequencies around them.
 _TONE_MARGIN = 12.0
+_MOST_LEVELLING = 300.0  # in power; WebRTC's strongest suppressor takes 21 dB
 _TINY = 1e-60
 
 
@@ -60,7 +62,24 @@ def blank(samples: Array, usual: slice) -> tuple[Array, Array]:
     column = _with_neighbours(np.sum(gain * power, axis=1, keepdims=True), 0) + _TINY
     gain *= np.minimum(_COLUMN_MARGIN * np.median(column[columns]) / column, 1)
 
-    pieces = fft.ifft(cells * gain) * _WINDOW
-    cleaned = pieces[:, :HOP] + np.roll(pieces[:, HOP:], 1, axis=0)
+    cleaned = _from_spectrogram(cells * gain)
     kept = gain @ usual_patch / usual_patch.sum()
-    return cleaned.ravel(), np.interp(np.arange(len(samples)), HOP * np.arange(1, len(kept) + 1), kept)
+    return cleaned, np.interp(np.arange(len(samples)), HOP * np.arange(1, len(kept) + 1), kept)
+
+
+def levelled(samples: Array) -> Array:
+    """Return the samples with each frequency held at its usual power, as it is over the whole stretch.
+
+    This undoes a noise suppressor or an AGC that changes its gain in the middle of a frame.
+    """
+    cells = spectrogram(np.pad(samples, (0, -len(samples) % HOP)))
+    power = np.abs(cells) ** 2
+    # A patch of 15 columns by 9 rows is 120 ms by 560 Hz at 2000 baud, and scatters by about 0.5 dB.
+    smooth = np.maximum(uniform_filter(power, (15, 9), mode=("nearest", "wrap")), 0) + _TINY
+    gain = np.sqrt(np.minimum(np.median(smooth, axis=0) / smooth, _MOST_LEVELLING))
+    return _from_spectrogram(cells * gain)[: len(samples)]
+
+
+def _from_spectrogram(cells: Array) -> Array:
+    pieces = fft.ifft(cells) * _WINDOW
+    return np.asarray(pieces[:, :HOP] + np.roll(pieces[:, HOP:], 1, axis=0)).ravel()

@@ -15,6 +15,7 @@ from dsp.core.arrays import Array, vector
 from dsp.core.limits import below_nyquist, positive
 from dsp.filters.resample import Resampler
 from dsp.framing.air import finder, frame, turbo
+from dsp.framing.air.blanker import levelled
 from dsp.framing.air.finder import Sighting, TrainingFinder
 from dsp.framing.air.report import FrameReport, report
 
@@ -116,11 +117,15 @@ class AirReceiver:
     def _receive(self, sighting: Sighting) -> list[FrameReport]:
         span = self._span(sighting.start - turbo.START, turbo.END)
         samples = self._baseband[span]
-        if turbo.falls_silent(samples):
+        attempt = None if turbo.falls_silent(samples) else self._attempt(samples, sighting, span)
+        # Levelling would cost a frame that a clap has hit, so it is only the second try.
+        if not (attempt and attempt[1].data is not None) and samples[turbo.END // 2 :].any():
+            retry = self._attempt(levelled(samples), sighting, span)
+            if retry and retry[1].data is not None:
+                attempt, retry[1].esn0 = retry, None  # the noise was not steady
+        if attempt is None:
             return []
-        receiver = turbo.FrameReceiver(samples, sighting.frequency, self._baud, self._carrier, self._band)
-        if not receiver.is_frame():
-            return []
+        receiver, result = attempt
         if receiver.has_second_training and receiver.is_within_reach:
             late = np.interp(2 * turbo.SECOND.start, receiver.track.times, receiver.track.delay)
             following = sighting.start + 2 * frame.PERIOD + round(late)
@@ -128,5 +133,13 @@ class AirReceiver:
             # may also have missed the true training that follows.
             self._sightings = [s for s in self._sightings if s.start > following - _ECHO_SAMPLES]
             self._note(Sighting(following, sighting.frequency, strength=0.0))
-        clipped = float(self._clipped[span][turbo.FRAME].mean())
-        return [report(receiver, samples, sighting.start / (2 * self._baud), self._baud, self._band, clipped)]
+        return [result]
+
+    def _attempt(
+        self, samples: Array, sighting: Sighting, span: slice
+    ) -> tuple[turbo.FrameReceiver, FrameReport] | None:
+        receiver = turbo.FrameReceiver(samples, sighting.frequency, self._baud, self._carrier, self._band)
+        if not receiver.is_frame():
+            return None
+        start, clipped = sighting.start / (2 * self._baud), float(self._clipped[span][turbo.FRAME].mean())
+        return receiver, report(receiver, samples, start, self._baud, self._band, clipped)

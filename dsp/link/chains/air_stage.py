@@ -11,6 +11,7 @@ from dsp.framing.air.receiver import AirReceiver
 from dsp.framing.air.report import FrameReport
 from dsp.framing.base import Decoder, Message
 from dsp.link.meters import Status
+from dsp.link.meters.level import LevelMeter
 from dsp.link.reception import Reception
 from dsp.link.settings import Link
 
@@ -31,14 +32,16 @@ class AirStage:
         latest: The last frame that was heard, for the scopes.
     """
 
-    def __init__(self, link: Link, decoder: Decoder) -> None:
+    def __init__(self, link: Link, decoder: Decoder, levels: LevelMeter) -> None:
+        self._levels = levels
+        self._signal_level: float | None = None
         assert isinstance(decoder, AirDecoder)
         self._link, self.decoder = link, decoder
         self._receiver = AirReceiver(link.rate, link.carrier, link.baud, link.rolloff)
         self._recent_input = np.zeros(0, np.float32)
         self._decoded: deque[FrameReport] = deque(maxlen=_FRAMES_AVERAGED)
         self.latest: FrameReport | None = None
-        self._lock_time: float | None = None
+        self.lock_time: float | None = None
         self._losses, self._seconds, self._finished = 0, 0.0, False
 
     def process(self, reception: Reception) -> list[Message]:
@@ -70,10 +73,12 @@ class AirStage:
             was_locked = self._locked_at(self._end_of(report))
             self._losses += was_locked and report.data is None
             if report.data is not None:
+                end = min(report.start + frame.PERIOD / self._link.baud, self._seconds)
+                self._signal_level = self._levels.level_between(max(end - 1, report.start), end)
                 earlier = self._decoded if was_locked else []
                 self._decoded = deque([*earlier, report], maxlen=_FRAMES_AVERAGED)
-                if self._lock_time is None:
-                    self._lock_time = min(self._end_of(report), self._seconds)
+                if self.lock_time is None:
+                    self.lock_time = min(self._end_of(report), self._seconds)
             self.latest = report
         return self.decoder.take(reports, self._receiver.seconds)
 
@@ -85,7 +90,7 @@ class AirStage:
             reasons["level"] = "the input is silent"
         carrier = snr = clock_ppm = None
         if not decoded:
-            reasons |= dict.fromkeys(("lock_time", "carrier", "snr", "clock_ppm"), _NO_FRAME)
+            reasons |= dict.fromkeys(("lock_time", "carrier", "signal_level", "snr", "clock_ppm"), _NO_FRAME)
         else:
             carrier = link.carrier + (decoded[-1].offset or 0.0)
             if (esn0 := decoded[-1].esn0) is None:
@@ -101,10 +106,11 @@ class AirStage:
         return Status(
             locked=locked,
             carrier_detected=locked or self._receiver.hears_training,
-            lock_time=self._lock_time,
+            lock_time=self.lock_time,
             losses=self._losses,
             carrier=carrier,
             level=None if "level" in reasons else 10 * math.log10(power),
+            signal_level=self._signal_level,
             snr=snr,
             clock_ppm=clock_ppm,
             reasons=reasons,

@@ -17,6 +17,7 @@ from dsp.core.arrays import Array
 from dsp.core.jit import kernel
 from dsp.core.limits import SettingError
 from dsp.core.signals import Symbols
+from dsp.filters.agc import Agc
 from dsp.filters.fir import Delay
 from dsp.link.chains.base import SupervisedChain
 from dsp.link.chains.symbol_stage import SymbolBlock, SymbolStage, baseband_between, filter_and_sample
@@ -29,6 +30,9 @@ from dsp.link.reception import Reception
 from dsp.link.settings import Link, LoopSettings
 from dsp.link.supervisor import Carrier, Evidence, State
 from dsp.timing.recovery import Strobes, restart_timing
+
+_LEVELLING_SECONDS = 0.1  # many periods of AM's tone, and yet quicker than a noise suppressor's fade
+_LEVELLING_CEILING = 4.0  # times the rms, which only the first moment of a signal reaches
 
 
 @kernel
@@ -66,6 +70,7 @@ class BareChain(SupervisedChain):
         self._audio_line = Delay(self.delay, np.float32)
         self._packets = packet_equalizer(link)
         self._phase_offset = 0.0
+        self._leveller = Agc(link.rate, _LEVELLING_SECONDS, ceiling=_LEVELLING_CEILING)
         self.configure(settings)
 
     def accepts(self, settings: LoopSettings) -> bool:
@@ -93,7 +98,11 @@ class BareChain(SupervisedChain):
         super().restart(near)
 
     def process(self, audio: Array) -> Reception:
-        start, count, trace = int(self._detector.now), len(audio), self.demodulator.process(audio)
+        start, count, loop_input = int(self._detector.now), len(audio), audio
+        if self.settings.levelled:
+            rms = self.settings.amplitude * (self.link.mean_square_message / 2) ** 0.5
+            loop_input = self._leveller.process(audio).real * np.float32(rms)
+        trace = self.demodulator.process(loop_input)
         self._z, self._phase = self._front_end.process(audio), trace.phase + self._phase_offset
         self._search.add(self._z)
         self._block, self._strobes = self._stage.begin(start, count), 0
@@ -106,6 +115,7 @@ class BareChain(SupervisedChain):
             found_carrier=found.frequency if found else None,
             start=start,
             input=audio,
+            loop_input=loop_input,
             audio=self._audio_line.extend(audio)[:count],
             loop=Sampled(output, self._phase, trace.drive),
             filtered=self._stage.end(self._block)[1],

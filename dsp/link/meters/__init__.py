@@ -52,6 +52,8 @@ class Status:
     """The VCO's present frequency in Hz, whether or not it is locked."""
     level: float | None = None
     """In dB against a full-scale sine."""
+    signal_level: float | None = None
+    """The same over the last second in lock."""
     snr: float | None = None
     """In dB, with the noise taken over 0 to rate/2."""
     clock_ppm: float | None = None
@@ -72,7 +74,7 @@ class Meters:
         self._aligned_since: int | None = None
         self._stretches: list[Stretch] = []  # the latest that were in lock, and have ended
         self._lock_began = 0
-        self._lock_time: float | None = None
+        self.lock_time: float | None = None
         self._only_tones, self._losses = False, 0
         self._clock = ClockMeter(self._link.samples_per_symbol)
         self.decoded = False
@@ -109,8 +111,8 @@ class Meters:
             self._stretches = self._with_stretch_until(change.sample - link.samples(LOCKED_INTERVAL))
             self._aligned_since = None
         self._losses += was.is_lock and not change.state.is_lock
-        if change.state.is_lock and (self._lock_time is None or (self._only_tones and not change.on_tone)):
-            self._lock_time, self._only_tones = self._declared_at / link.rate, change.on_tone
+        if change.state.is_lock and (self.lock_time is None or (self._only_tones and not change.on_tone)):
+            self.lock_time, self._only_tones = self._declared_at / link.rate, change.on_tone
 
     def _settled_at(self, declared: int) -> int:
         """A bare loop's lock time is its own, and not the time that the lock detector needs to be sure."""
@@ -175,12 +177,14 @@ class Meters:
         stretches, reasons = self._with_stretch_until(now), dict[str, str]()
         audio = self._cut("input", now - round(_LEVEL_SECONDS * link.rate), now)
         power = 2 * float(audio.var(dtype=float))
-        carrier = ratio = ppm = None
+        carrier = ratio = ppm = signal_level = None
         carrier_sample = 0.0
         if not stretches:
-            why = _NEVER_LOCKED if self._lock_time is None else "the lock was too short to measure"
-            reasons = dict.fromkeys(("carrier", "snr", "clock_ppm"), why)
+            why = _NEVER_LOCKED if self.lock_time is None else "the lock was too short to measure"
+            reasons = dict.fromkeys(("carrier", "signal_level", "snr", "clock_ppm"), why)
         else:
+            in_lock = np.concatenate([stretch.audio for stretch in stretches])[-link.rate :]
+            signal_level = 10 * math.log10(2 * float(in_lock.var(dtype=float)) + 1e-30)
             carrier = link.carrier + mean_frequency(stretches, link)
             start, length = stretches[-1].start - self._receiver.delay, len(stretches[-1].audio)
             carrier_sample = start + length - min(length, link.rate) / 2
@@ -193,7 +197,7 @@ class Meters:
             else:
                 ratio, ppm = snr.measure(stretches, link), self._clock.ppm
         defaults = {
-            "lock_time": (self._lock_time, _NEVER_LOCKED),
+            "lock_time": (self.lock_time, _NEVER_LOCKED),
             "level": (power > 1e-20 or None, "the input is silent"),
             "snr": (ratio, "the signal cannot be told from the noise"),
             "clock_ppm": (
@@ -205,13 +209,14 @@ class Meters:
             locked=latest.locked,
             carrier_detected=latest.carrier_detected,
             missed_carrier=self._missed_carrier(now),
-            lock_time=self._lock_time,
+            lock_time=self.lock_time,
             losses=self._losses,
             only_tones=self._only_tones,
             carrier=carrier,
             carrier_sample=carrier_sample,
             vco=link.carrier + float(self._cut("drive", now - round(_VCO_SECONDS * link.rate), now).mean()),
             level=10 * math.log10(power) if power > 1e-20 else None,
+            signal_level=signal_level,
             snr=ratio,
             clock_ppm=ppm,
             reasons={name: why for name, (value, why) in defaults.items() if value is None} | reasons,
