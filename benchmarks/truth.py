@@ -1,26 +1,22 @@
-"""The share of the readouts that are wrong, on 2,000 random links from an independent transmitter."""
-
-import multiprocessing
+"""The share of each readout that is wrong, on 2,000 random links from an independent transmitter."""
 
 from benchmarks.common import report
-from loopback_tests.truth.sweep import MOST_MISSED, MOST_WRONG, Tally, examine
+from loopback_tests.truth.sweep import MOST_MISSED, MOST_WRONG, Tally, examine_all, wrong_share
 from loopback_tests.truth.verdicts import FALSE_LOCK, MISSED, RIGHT, SILENT, WRONG
 
-SEEDS = range(10_000, 12_000)  # apart from the hundred that the tests use
+SEEDS = range(100_000, 102_000)  # Mend the receiver on other seeds, or these measure nothing.
 
 
 def run():
     tally = Tally()
-    with multiprocessing.get_context("spawn").Pool() as pool:
-        for examined in pool.imap(examine, SEEDS):
-            for fault in tally.add(*examined):
-                print(f"    {fault}", flush=True)
+    for examined in examine_all(SEEDS):
+        for fault in tally.add(*examined):
+            print(f"    {fault}", flush=True)
+    failed = tally.failures()
     for name, counts in sorted(tally.by_readout.items()):
         wrong, unanswered = counts[WRONG] + counts[FALSE_LOCK], counts[MISSED] + counts[SILENT]
-        report(name, f"{counts[RIGHT]} right, {wrong} wrong, {unanswered} not answered")
-    report("false locks", f"{tally.false_locks} in {tally.links} links", "none", not tally.false_locks)
-    report("links with any wrong readout", f"{tally.wrong_links / tally.links:.1%}")
-    wrong, missed = tally.wrong_share, tally.missed_share
-    report("wrong readouts", f"{wrong:.2%}", f"under {MOST_WRONG:.0%}", wrong < MOST_WRONG)
-    figure = f"{missed:.1%} of {tally.easy_links}"
-    report("easy links with something missed", figure, f"under {MOST_MISSED:.0%}", missed < MOST_MISSED)
+        figure = f"{counts[RIGHT]} right, {wrong} wrong ({wrong_share(counts):.2%}), {unanswered} not answered"
+        report(name, figure, f"under {MOST_WRONG:.0%}", not {name, f"silent {name}"} & set(failed))
+    report("false locks", f"{tally.false_locks} in {tally.links} links", "2", "false locks" not in failed)
+    figure = f"{tally.missed_share:.1%} of {tally.easy_links}"
+    report("easy links with something missed", figure, f"under {MOST_MISSED:.0%}", "missed" not in failed)

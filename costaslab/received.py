@@ -11,6 +11,7 @@ from dsp.carrier.detectors import DETECTORS
 from dsp.core.arrays import Array
 from dsp.core.limits import MAX_SECONDS, SettingError, number, positive
 from dsp.core.signals import Trace
+from dsp.link.decided_bits import BitGatherer
 from dsp.link.loop_signals import Sampled
 from dsp.link.settings import Link
 from rt.engine import readings
@@ -69,6 +70,7 @@ class Received:
     warnings: list[str]
     unknown: dict[str, str]
     signal_level_dbfs: float | None
+    lock_losses: int
     _other_keys: dict[str, Any] = field(compare=False)
     _link: Link = field(compare=False)
     _pieces: list[Piece] = field(compare=False)
@@ -98,6 +100,15 @@ class Received:
     def symbols(self) -> Array:
         """The complex symbols at the decision device, in lock or not."""
         return _joined([piece.symbols.values for piece in self._pieces], np.complex64)
+
+    @cached_property
+    def decided_bits(self) -> list[Array]:
+        """The 0s and 1s of each unbroken lock, from where the loop had settled."""
+        gatherer, locks = BitGatherer(self._link.constellation), list[list[Array]]([[]])
+        for bits in [*(b for piece in self._pieces for b in gatherer.process(piece.symbols)), *gatherer.finish()]:
+            locks[-1].append(bits.values)
+            locks += [[]] * bits.is_last
+        return [np.concatenate(lock) for lock in locks[:-1]]
 
     def plot(self, start: float = 0, seconds: float | None = None) -> "Figure":
         """Return a matplotlib figure of the phase, the drive, the output and the constellation.

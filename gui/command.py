@@ -13,6 +13,7 @@ _ABOUT_THIS_RUN = (
     "--out",
     "--record",
     "--trace",
+    "--bits-to",
     "--save",
     "--kiss",
     "--plot",

@@ -8,6 +8,7 @@ from typing import Any
 
 from costaslab.cli.step_report import show_step
 from costaslab.cli.terminal import StatusLine, say, show, show_json, show_table, warn
+from dsp.link.back_end import times
 from rt.engine import readings
 from rt.engine.listening import Listening
 from rt.engine.reloading import running_loop
@@ -127,14 +128,18 @@ class Reporter:
         status, counts = listening.back_end.status, listening.back_end.decoder.counts
         lock = "never"
         if status.lock_time is not None:
-            lock = f"first after {status.lock_time:.2f} s; {'held' if status.locked else 'lost'} at the end"
-        # The carrier and the SNR are those of the last lock, even if it was lost.
+            breaks = status.losses - (not status.locked)
+            lock = f"first after {status.lock_time:.2f} s; " + f"lost {times(breaks)} on the way; " * (breaks > 0)
+            lock += f"{'held' if status.locked else 'lost'} at the end"
+        # The carrier, the level and the SNR are those of the last lock, even if it was lost.
         values = {
             "signal": f"{listening.seconds:.2f} s",
             "lock": "",
             "carrier": cell(status.carrier, "{:.1f} Hz"),
         }
         values |= readings.readings(listening, status) | {"lock": lock, "SNR": cell(status.snr, "{:.1f} dB")}
+        if status.signal_level is not None:
+            values |= {"level": f"{status.signal_level:.1f} dBFS", "VCO": "-"}
         rows = [(name, value) for name, value in values.items() if value != "-"]
         if counts.bits:
             rows.append(("slips", str(counts.slips)))

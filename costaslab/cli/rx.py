@@ -63,6 +63,9 @@ def rx(
     out: o.Out = None,
     record: o.Record = None,
     trace: o.Trace = None,
+    bits_to: Annotated[
+        str | None, Option(metavar="FILE", help="Write the decided bits as 0 and 1, a line for each lock.")
+    ] = None,
     plot: Annotated[
         str | None,
         Option(metavar="FIGURE", help="Draw the phase, drive, output and constellation: .png, .svg or .pdf."),
@@ -129,6 +132,9 @@ def rx(
         link.mode.require("frames", "KISS")
     save = check_save(save, link.mode)
     paths = {"--out": out, "--record": record, "--trace": trace, "--kiss": kiss, "--save": save}
+    paths["--bits-to"] = bits_to
+    if bits_to is not None and not (link.mode.has_symbols and link.mode.has_loop):
+        raise SettingError(f"--bits-to does not work in mode {link.mode.name}: use --mode bpsk")
     check_plot(plot)
     number("start", start, 0, MAX_SECONDS)
     check_outputs({"--json": "-" if as_json else None, "--plot": plot, **paths}, source, loop)
@@ -185,7 +191,7 @@ def rx(
     if monitor is not None:
         speaker = listener if monitor == input_device else PortAudioDevice(monitor, device_rate)
     reporter = Reporter(as_json, stdout_taken="-" in paths.values(), save=save, notes=notes)
-    sinks = chain(Destinations(out, record, trace, kiss, kiss_port, kiss_host), reporter.sinks)
+    sinks = chain(Destinations(out, record, trace, kiss, kiss_port, kiss_host, bits_to), reporter.sinks)
     view = None if plot is None else Overview(link, start, seconds)
     if (
         view and seconds

@@ -43,6 +43,12 @@ def repeated(once: Callable[[], Iterable[Array]], repeat: int) -> Iterator[Array
         yield from once()
 
 
+def runs(flags: Array) -> Iterator[tuple[int, int]]:
+    """Yield the start and the end of each run of equal flags."""
+    edges = [0, *((flags[1:] != flags[:-1]).nonzero()[0] + 1).tolist(), len(flags)]
+    return itertools.pairwise(edges if len(flags) else [])
+
+
 class Text(NamedTuple):
     """The next piece of a received text. U+FFFD stands where a part was lost."""
 

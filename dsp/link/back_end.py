@@ -31,6 +31,10 @@ _JSON_KEYS = {
 }
 
 
+def times(count: int) -> str:
+    return "once" if count == 1 else f"{count} times"
+
+
 class BackEnd:
     def __init__(self, receiver: Receiver) -> None:
         self.receiver, self._levels = receiver, LevelMeter(receiver.link.rate)
@@ -123,9 +127,11 @@ class BackEnd:
                 f"what is heard around {self.foreign_hz:.0f} Hz is not BPSK at {link.baud:g} baud: "
                 "it may be speech, Morse, RTTY or QPSK31, which this mode does not decode"
             )
-        if status.losses and self.decoder.counts.bits:
-            times = "once" if status.losses == 1 else f"{status.losses} times"
-            found.append(f"lock was lost {times}; bits are counted only in lock")
+        # A radio's bursts come and go, and the end of any signal ends its lock.
+        is_broken = status.losses > (not status.locked) and link.mode.capture_range is None
+        if is_broken or (status.losses and self.decoder.counts.bits):
+            counting = "; bits are counted only in lock" if self.decoder.counts.bits else ""
+            found.append(f"lock was lost {times(status.losses)}{counting}")
         if status.only_tones and not self.decoder.working:
             return [*found, "this is a bare carrier, a steady tone with no message on it"]
         return found + self.decoder.warnings()
@@ -163,6 +169,7 @@ class BackEnd:
         return {
             "locked": status.locked,
             **readings,
+            "lock_losses": status.losses,
             "bits": counts.bits,
             "bit_errors": counts.errors,
             "bits_uncounted": counts.uncounted,

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from loopback_tests.truth.channel import record
 from loopback_tests.truth.draws import draw
-from loopback_tests.truth.sweep import Tally, write
+from loopback_tests.truth.sweep import Tally, examine_all, write
 
 
 def main():
@@ -23,17 +23,15 @@ def main():
     if not seeds or (len(seeds) == 2 and not options.seeds):
         first, count = seeds or (0, 100)
         seeds = range(first, first + count)
-    tally = Tally()
-    for seed in seeds:
-        if options.only and options.only not in str(draw(seed)):
-            continue
-        if options.write:
-            options.write.mkdir(parents=True, exist_ok=True)
-            print("costas", shlex.join(write(record(draw(seed)), options.write / f"{seed}.wav")))
-        for line in tally.check(seed):
+    tally, seeds = Tally(), [seed for seed in seeds if (options.only or "") in str(draw(seed))]
+    for seed in seeds if options.write else ():
+        options.write.mkdir(parents=True, exist_ok=True)
+        print("costas", shlex.join(write(record(draw(seed)), options.write / f"{seed}.wav")))
+    for examined in examine_all(seeds):
+        for line in tally.add(*examined):
             print(line, flush=True)
     print(tally.summary())
-    return 0 if tally.meets_targets else 1
+    return f"Missed: {', '.join(tally.failures())}" if tally.failures() else 0
 
 
 if __name__ == "__main__":

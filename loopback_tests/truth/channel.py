@@ -37,6 +37,8 @@ class Recording:
     link: Link
     audio: np.ndarray
     noise: np.ndarray
+    unsuppressed: np.ndarray
+    """The audio without a suppressor's fade, which leaves every ratio as it is."""
     ours: Arrival | None
     rival: Arrival | None
 
@@ -63,7 +65,18 @@ def record(link):
         audio += np.sqrt(2 * power * 10 ** (whistle.power_db / 10)) * np.sin(2 * np.pi * whistle.hz * times)
     if buzz := link.buzz:
         audio += np.sqrt(power * 10 ** (buzz.power_db / 10)) * _buzz(buzz.hz, times, for_buzz)
-    return Recording(link, np.clip(audio, -1, 1), noise, ours, rival)
+    audio = np.clip(audio, -1, 1)
+    fade = 10 ** (-link.suppressed_db * np.clip((times - link.lead_s - 2) / 0.4, 0, 1) / 20)
+    return Recording(link, audio * fade, noise, audio, ours, rival)
+
+
+def as_iq(recording):
+    """Two columns, with the recording's band moved down by `iq_shift`, and noise alone in the other half."""
+    link, count = recording.link, len(recording.audio)
+    other = np.random.default_rng([link.seed, 2]).normal(0, recording.noise.std(), count)
+    z = signal.hilbert(recording.audio) + signal.hilbert(other).conj()
+    z *= np.exp(-2j * np.pi * link.tuning.iq_shift / link.rate * np.arange(count))
+    return np.column_stack((z.real, z.imag))
 
 
 def echoes(room, rate, random):
@@ -81,11 +94,18 @@ def _our_arrival(link, power, random, for_room):
     if link.fade:
         edges[1:1] = [lead + round(share * len(sound)) for share in link.fade]
         direct[edges[1] : edges[2]] = 0
-    audio = direct
+    audio, energy = direct, np.sum(direct**2)
     if link.room:
         audio = direct + signal.fftconvolve(direct, echoes(link.room, rate, for_room))[: len(direct)]
+    if link.echo:
+        audio = audio + link.echo[0] * np.pad(direct, (round(link.echo[1] * rate), 0))[: len(direct)]
+    if link.tilt_hz:
+        # The direct part is the signal as the loudspeaker passes it at the carrier's frequency.
+        loudspeaker = signal.butter(2, link.tilt_hz, "highpass", fs=rate)
+        at_carrier = signal.freqz(*loudspeaker, [link.station.carrier_hz], fs=rate)[1][0]
+        audio, direct = signal.lfilter(*loudspeaker, audio), (at_carrier * signal.hilbert(direct)).real
     # A room changes the power of a narrow signal by chance, so the level is set after it.
-    gain = np.sqrt(power * np.sum(direct**2) / np.sum(audio**2))
+    gain = np.sqrt(power * energy / np.sum(audio**2))
     stretches = [(start / rate, stop / rate) for start, stop in zip(edges[::2], edges[1::2], strict=True)]
     return Arrival(link.station, sent, gain * audio, gain * direct, power, stretches)
 

@@ -2,10 +2,12 @@
 
 import difflib
 
+import numpy as np
+from scipy import signal
 from scipy.stats import binom
 
 from loopback_tests.truth import theory
-from loopback_tests.truth.links import BITS_PER_SYMBOL, USUAL_BAUD
+from loopback_tests.truth.links import BITS_PER_SYMBOL, PATTERN_MODES, USUAL_BAUD
 from loopback_tests.truth.transmitter import FIRST_FLIP, FLIPPED_SHARE
 from loopback_tests.truth.verdicts import RIGHT, WRONG, Verdict
 
@@ -16,6 +18,13 @@ LOSS_DB = 2.0
 """The implementation loss allowed: twice the largest that the sensitivity benchmark accepts."""
 EDGE_SYMBOLS = 4
 """Where a signal is cut off, a shaped pulse and a matched filter spread the cut over this many symbols."""
+
+
+UNCOUNTED_SYMBOLS = 400
+"""A receiver may run 256 symbols behind its input, and leave 128 uncounted where a signal ends."""
+
+CHANCE_ERRORS = 2
+"""Two receivers that are equally good differ by this many errors, where one of them has none."""
 
 
 def _worst_error_rate(case):
@@ -31,7 +40,7 @@ def judge_bits(case):
     bits = result["bits"] or 0
     if not (link.tuned_right and ours.station.content == "pattern"):
         counts = [result[key] or 0 for key in ("bits", "bit_errors", "slips")]
-        if any(counts) or link.tuning.mode not in ("am", "ax25", "psk31"):
+        if any(counts) or link.tuning.mode in PATTERN_MODES:
             yield Verdict("bits", WRONG if any(counts) else RIGHT, "no pattern of this mode and baud", counts)
         return
     station, width = ours.station, BITS_PER_SYMBOL[ours.station.mode]
@@ -44,12 +53,15 @@ def judge_bits(case):
     if bits < (most / 3 if case.easy else 1):
         yield case.no_answer("bits", f"most of {most}", bits)
     else:
-        yield case.within("bits", 1, most)
+        # An unbroken lock on a clear pattern counts all of it, but for what finding it and the end cost.
+        since_lock = (ours.stop_s - (result["lock_time_s"] or 0)) * station.baud
+        unbroken = case.easy and not (result["lock_losses"] > bool(link.tail_s) or link.rival or station.flips)
+        yield case.within("bits", max(width * (since_lock - UNCOUNTED_SYMBOLS), 1) if unbroken else 1, most)
     if not bits:
         return
     worst = _worst_error_rate(case)
     # Theory for white noise sets no upper limit in a room, or for a bare loop with its wide bandwidth.
-    bounded = not (link.room or link.tuning.bare) and worst < 0.05
+    bounded = not (link.smeared or link.tuning.bare) and worst < 0.05
     counted_in_fade = min(faded, max(bits - width * heard / 2, 0))
     excused = ours.sent.flipped + width * EDGE_SYMBOLS * _cuts(link) + 0.6 * counted_in_fade
     yield case.within(
@@ -65,7 +77,7 @@ def _fewest_errors(case):
     link, result, ours = case.link, case.result, case.ours
     # Half a dB allows for the rectangular pulse's lost side lobes and for the formulas' approximation.
     best = theory.bit_error_rate(ours.station, link.rate, case.our_snr_range[1] + 0.5)
-    from_noise = 0 if link.room else binom.ppf(CHANCE, result["bits"], best)
+    from_noise = 0 if link.smeared else binom.ppf(CHANCE, result["bits"], best)
     first_flip_s = ours.start_s + FIRST_FLIP * (ours.stop_s - ours.start_s)
     in_time = (result["lock_time_s"] or 0) < first_flip_s - 256 / ours.station.baud
     if not ours.sent.flipped or not in_time or link.fade or link.rival:
@@ -74,6 +86,46 @@ def _fewest_errors(case):
     # Noise turns a few flips back, and an uncounted stretch may hold more than its share of them.
     undone = binom.isf(CHANCE, ours.sent.flipped, min(_worst_error_rate(case), 0.5))
     return max(from_noise, ours.sent.flipped - undone - 1.5 * hidden)
+
+
+def compare_bits(lines, ours):
+    """How many of the bits sent are in the lines of --bits-to, and how many of those are wrong.
+
+    Each line is laid where it fits best, either way up. What hangs over the signal's ends counts as wrong,
+    but for a few symbols.
+    """
+    sent, covered, errors = ours.sent.symbols.real, 0, 0
+    for line in filter(None, lines):
+        got = 2.0 * np.array(list(line), int) - 1
+        fit = np.abs(signal.correlate(got, sent)).round()
+        last = int(fit.argmax())
+        overlap = min(last + 1, len(got), len(sent), len(got) + len(sent) - 1 - last)
+        covered += overlap
+        errors += int(overlap - fit[last]) // 2 + max(len(got) - overlap - 2 * EDGE_SYMBOLS, 0) // 2
+    return covered, errors
+
+
+def judge_decided_bits(case):
+    link, ours = case.link, case.ours
+    if not (case.easy and ours.station.mode == "bpsk" and ours.station.content != "pattern") or link.rival:
+        return
+    covered, errors = compare_bits(case.result["decided_bits"], ours)
+    count = len(ours.sent.symbols)
+    allowed = binom.isf(CHANCE, count, _worst_error_rate(case)) + EDGE_SYMBOLS * _cuts(link)
+    truth, got = f"{count} bits, {allowed:g} wrong at most", f"{covered} bits, {errors} wrong"
+    yield Verdict("decided_bits", WRONG if errors > allowed else MISSED if covered < 0.8 * count else RIGHT, truth, got)
+
+
+def judge_aids(case):
+    """Wherever a narrow bare loop holds the carrier without error, the full receiver does too."""
+    if "narrow_bare_bits" in case.result:
+        count = len(case.ours.sent.symbols)
+        bare_covered, bare_errors = compare_bits(case.result["narrow_bare_bits"], case.ours)
+        if bare_covered > 0.8 * count and not bare_errors and len(case.result["narrow_bare_bits"]) == 1:
+            covered, errors = compare_bits(case.result["decided_bits"], case.ours)
+            is_as_good = errors <= CHANCE_ERRORS and covered > bare_covered - 0.1 * count
+            got = f"{covered} bits, {errors} wrong"
+            yield Verdict("aids", RIGHT if is_as_good else WRONG, f"{bare_covered} bits, none wrong", got)
 
 
 def is_faithful(got, sent, may_stop_short):
@@ -132,7 +184,7 @@ def judge_frames(case):
     """Each frame was sent, and they come once each and in order."""
     got = case.result["frames"] or []
     sent = [frame.hex() for frame in case.ours.sent.frames] if case.ours else []
-    if not got and case.link.tuning.mode != "ax25":
+    if not got and case.link.tuning.mode not in ("ax25", "ao40"):
         return
     truth = f"{len(sent)} frames"
     if got != [frame for frame in sent if frame in got]:

@@ -105,3 +105,87 @@ def psk31_symbols(text, baud):
 
 def _reverse_on_zero(bits):
     return np.cumprod(2 * np.array(bits) - 1).astype(complex)
+
+
+def air_symbols(message, kind, block_size):
+    """The symbols of a transmission in mode air, written from the manual with plain loops."""
+    sequence = _shift_register(0x402B, 0x1ACE, 9878).tolist()
+    whitening, scrambling = sequence[:2944], sequence[2944:8844]
+    pilot_bits, lead_in_bits = sequence[8844:9238], sequence[9238:9878]
+
+    def symbols(bits):
+        return [complex(2 * i - 1, 2 * q - 1) / 2**0.5 for i, q in zip(bits[::2], bits[1::2], strict=True)]
+
+    training = symbols([bit for bit in PN1023.tolist() for _ in "IQ"])
+    sent, step = symbols(lead_in_bits), block_size - 22
+    for number, start in enumerate(range(0, max(len(message), 1), step)):
+        block = (
+            bytes([2, kind]) + hashlib.sha256(message).digest()[:8] + struct.pack(">II", number, len(message))
+        )
+        block += message[start : start + step].ljust(step, b"\0")
+        block += struct.pack(">I", zlib.crc32(block))
+        bits = [int(bit) ^ whitening[n] for n, bit in enumerate("".join(f"{byte:08b}" for byte in block))]
+        register, coded, placed = 0, [], [0] * 5900
+        for bit in [*bits, 0, 0, 0, 0, 0, 0]:
+            register = register >> 1 | bit << 6
+            coded += [(register & 0o171).bit_count() % 2, (register & 0o133).bit_count() % 2]
+        for n in range(5900):
+            placed[n * 2253 % 5900] = coded[n % len(coded)]
+        data, pilots = symbols([a ^ b for a, b in zip(placed, scrambling, strict=True)]), symbols(pilot_bits)
+        sent += training + [(pilots if n % 16 == 8 else data).pop(0) for n in range(3147)]
+    return np.array(sent + training)
+
+
+def _reed_solomon_parity(data):
+    """The 32 parity bytes of CCSDS's code, in the ordinary basis, by long division."""
+    powers = [1]
+    for _ in range(254):
+        powers.append(powers[-1] << 1 ^ 0x187 * (powers[-1] >> 7))
+    logs = {value: exponent for exponent, value in enumerate(powers)}
+
+    def times(a, b):
+        return powers[(logs[a] + logs[b]) % 255] if a and b else 0
+
+    generator, rest = [1], [*data, *[0] * 32]
+    for j in range(112, 144):
+        root = powers[11 * j % 255]
+        generator = [a ^ times(b, root) for a, b in zip([*generator, 0], [0, *generator], strict=True)]
+    for n in range(len(data)):
+        rest[n : n + 33] = [a ^ times(g, rest[n]) for a, g in zip(rest[n : n + 33], generator, strict=True)]
+    return rest[-32:]
+
+
+def ao40_symbols(frame, random):
+    """300 random symbols to lock on, one AO-40 FEC frame of 256 bytes, and 100 more."""
+    parity = np.column_stack([_reed_solomon_parity(frame[first::2]) for first in (0, 1)]).ravel()
+    ccsds, register, coded = [1] * 8, 0, []
+    while len(ccsds) < 2560:
+        ccsds.append(ccsds[-1] ^ ccsds[-3] ^ ccsds[-5] ^ ccsds[-8])
+    for bit in [*(np.unpackbits(np.array([*frame, *parity], np.uint8)) ^ ccsds).tolist(), *[0] * 6]:
+        register = (register << 1 | bit) & 0x7F
+        coded += [(register & 0x4F).bit_count() % 2, 1 - (register & 0x6D).bit_count() % 2]
+    sync = [int(bit) for bit in "11111110000111011110010110010010000001000100110001011101011011000"]
+    bits = np.reshape([*sync, *coded, 0, 0, 0], (80, 65)).T.ravel()
+    return _reverse_on_zero([*random.integers(0, 2, 300), *bits, *random.integers(0, 2, 100)])
+
+
+PROSE = (
+    b"It was a bright cold day, and the loop had not locked. We turned the level down, tried again, "
+    b"and this time the two lines lay on top of each other.\r\n    1, 2, 3: testing ...    "
+)
+
+
+def unscrambled_bits(content, count, random):
+    """What people send when nothing scrambles it: text, long runs, alternating bits, or an idle pattern."""
+    start, order = random.integers(len(PROSE)), ("little", "big")[random.integers(2)]
+    text = np.resize(np.roll(np.frombuffer(PROSE, np.uint8), start), count // 8 + 1)
+    bits = np.unpackbits(text, bitorder=order)[:count].astype(int)
+    if content == "runs":
+        lengths = random.geometric(1 / random.uniform(4, 20), count)
+        return (np.arange(count) % 2).repeat(np.minimum(lengths, 100))[:count]
+    if content != "prose":
+        filler = [0, 1] if content == "alternating" else (FLAG, [0, 0, 1, 1], [1], [1] * 9 + [0])[random.integers(4)]
+        for _ in range(random.integers(1, 3)):
+            stretch = bits[random.integers(count * 3 // 4) :][: random.integers(60, 400)]
+            stretch[:] = np.resize(filler, len(stretch))
+    return bits

@@ -2,19 +2,23 @@
 
 import math
 from dataclasses import dataclass
+from pathlib import Path
 
-BITS_PER_SYMBOL = {"bpsk": 1, "qpsk": 2, "8psk": 3, "16qam": 4, "ax25": 1, "psk31": 1}
+BITS_PER_SYMBOL = {"bpsk": 1, "qpsk": 2, "8psk": 3, "16qam": 4, "ax25": 1, "ao40": 1, "psk31": 1, "air": 2}
 PATTERN_MODES = ("bpsk", "qpsk", "8psk", "16qam")
-ROLLOFF = {"qpsk": 0.25, "8psk": 0.25, "16qam": 0.25, "ax25": 0.5}
-USUAL_BAUD = dict.fromkeys(("am", *PATTERN_MODES), 500.0) | {"ax25": 1200.0, "psk31": 31.25}
+ROLLOFF = {"qpsk": 0.25, "8psk": 0.25, "16qam": 0.25, "air": 0.25, "ax25": 0.5, "ao40": 0.5}
+USUAL_BAUD = dict.fromkeys(("am", *PATTERN_MODES), 500.0)
+USUAL_BAUD |= {"ax25": 1200.0, "ao40": 1200.0, "psk31": 31.25, "air": 2000.0}
+UNSCRAMBLED = ("prose", "runs", "alternating", "idle")
 SPEECH_BAND_HZ = 1200.0
+OWN_LOOP = Path(__file__).parent.parent.parent / "examples" / "my_loop.py"
 
 
 @dataclass(frozen=True)
 class Station:
     mode: str
     content: str
-    """In AM "tone" or "speech"; otherwise "pattern", "random", "text" or "frames"."""
+    """In AM "tone" or "speech"; otherwise "pattern", "random", "text", "frames" or one of UNSCRAMBLED."""
     baud: float
     """AM has no symbols. There this only turns a length in symbols into seconds."""
     carrier_hz: float
@@ -71,6 +75,10 @@ class Tuning:
     bandwidth: float | None = None
     tone: float | None = None
     bare: bool = False
+    own_loop: bool = False
+    """Whether the bare loop is a student's."""
+    iq_shift: float | None = None
+    """If given, the recording is I/Q, and every frequency in it is lower by this many Hz."""
 
 
 @dataclass(frozen=True)
@@ -89,6 +97,12 @@ class Link:
     whistle: Tone | None = None
     buzz: Tone | None = None
     room: Room | None = None
+    echo: tuple[float, float] | None = None
+    """One strong echo: its gain, and its delay in seconds."""
+    tilt_hz: float | None = None
+    """A small loudspeaker: the corner of a second-order high-pass."""
+    suppressed_db: float = 0.0
+    """From two seconds after the station starts, the whole input sinks by this much."""
     lead_s: float = 0.0
     """Before the station starts."""
     tail_s: float = 0.0
@@ -107,6 +121,11 @@ class Link:
         return station.mode == "am" or station.baud == (tuning.baud or USUAL_BAUD[tuning.mode])
 
     @property
+    def smeared(self):
+        """Whether the channel spreads each symbol over its neighbours."""
+        return bool(self.room or self.echo or self.tilt_hz)
+
+    @property
     def amplitude(self):
         """The peak of a station that sends BPSK or a tone in AM, which is what --amplitude asks for."""
         return 10 ** (self.level_dbfs / 20) * (math.sqrt(2) if self.tuning.mode == "am" else 1)
@@ -116,7 +135,8 @@ class Link:
         flags = ["--mode", tuning.mode, "--rate", str(self.rate)]
         for name in ("baud", "carrier", "bandwidth", "tone"):
             if (value := getattr(tuning, name)) is not None:
-                flags += [f"--{name}", f"{value:g}"]
+                flags += [f"--{name}", f"{value - (tuning.iq_shift or 0) * (name == 'carrier'):g}"]
+        flags += ["--iq"] * (tuning.iq_shift is not None) + ["--loop", str(OWN_LOOP)] * tuning.own_loop
         return flags + ["--bare", "--amplitude", f"{self.amplitude:.4g}"] * tuning.bare
 
     def impairments(self):
@@ -131,6 +151,10 @@ class Link:
             "whistle": self.whistle,
             "buzz": self.buzz,
             "room": self.room,
+            "echo": self.echo,
+            "tilt": self.tilt_hz,
+            "suppressor": self.suppressed_db,
+            "unscrambled": station and station.content in UNSCRAMBLED,
             "gaps": self.lead_s or self.tail_s or self.fade,
             "clipping": self.clipped,
         }
@@ -146,8 +170,11 @@ class Link:
                 parts.append(f"{name} {tone.hz:.0f} Hz {tone.power_db:+.0f} dB")
         if room := self.room:
             parts.append(f"room {room.reverberation_s:.2f} s {room.direct_to_reverberant_db:+.0f} dB")
+        parts += [f"echo {self.echo[0]:+.2f} at {1000 * self.echo[1]:.1f} ms"] if self.echo else []
+        parts += [f"tilt below {self.tilt_hz:.0f} Hz"] if self.tilt_hz else []
+        parts += [f"suppressor {self.suppressed_db:.0f} dB"] * bool(self.suppressed_db)
         parts += [f"starts {self.lead_s:.1f} s late"] * bool(self.lead_s)
         parts += [f"stops {self.tail_s:.1f} s early"] * bool(self.tail_s)
         if self.fade:
             parts.append(f"gone from {self.fade[0]:.0%} to {self.fade[1]:.0%}")
-        return ", ".join(parts + ["clipped"] * self.clipped) + "; " + " ".join(self.flags())
+        return ", ".join(parts + ["clipped"] * self.clipped) + "; " + " ".join(self.flags()).replace(str(OWN_LOOP), OWN_LOOP.name)

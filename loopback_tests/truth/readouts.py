@@ -19,6 +19,9 @@ CLOCK_SYMBOLS = 0.1
 """A timing loop with an open eye is this near the right instant, so it can time a stretch this well."""
 BARE_BANDWIDTH = 0.2
 """The error at which the product itself tells the user that the loop's bandwidth is off."""
+VCO_HZ = 10.0
+"""The VCO's frequency is a mean over 0.1 s, which one slipped cycle moves by this much."""
+
 LOCK_SYMBOLS = 1000
 """An easy link locks within this many symbols: several times 1.2/(BL·T) at BL·T = 0.008."""
 NAMES_A_TONE = r"bare carrier|whistle|steady tone|buzz|mains"
@@ -26,13 +29,10 @@ NAMES_A_TONE = r"bare carrier|whistle|steady tone|buzz|mains"
 
 def hold_s(station):
     """How long a lock may outlast its signal: the pauses of speech in AM, and else about one packet."""
-    return (
-        2.0
-        if station.mode == "am"
-        else 1500 / station.baud
-        if station.mode != "psk31"
-        else 128 / station.baud
-    )
+    if station.mode == "am":
+        return 2.0
+    # In air a lock lasts until the next frame is overdue.
+    return {"psk31": 128, "air": 5000}.get(station.mode, 1500) / station.baud
 
 
 def carrier_range(arrival):
@@ -96,15 +96,45 @@ def judge_lock_time(case):
             yield Verdict("lock_time_s", RIGHT if _owns_up_to_a_tone(case) else FALSE_LOCK, truth, got)
     elif got > case.recording.seconds:
         yield Verdict("lock_time_s", WRONG, f"before the end at {case.recording.seconds:.3f} s", got)
-    elif case.easy and got > (due := case.ours.start_s + LOCK_SYMBOLS / case.ours.station.baud):
+    elif case.easy and got > (due := case.ours.start_s + _symbols_to_lock(case) / case.ours.station.baud):
         yield Verdict("lock_time_s", MISSED, f"before {due:.3f} s", got)
     else:
         yield Verdict("lock_time_s", RIGHT, truth, got)
 
 
+def _symbols_to_lock(case):
+    """In air a lock is a whole frame. A steady carrier at the start of the data need not count as one."""
+    return 6000 if case.link.tuning.mode == "air" else LOCK_SYMBOLS
+
+
+def judge_vco(case):
+    """In lock on a station that is still there, the VCO is on its carrier. The loop may be 1.1 s behind."""
+    arrival, seconds = followed(case), case.recording.seconds
+    if case.result["locked"] and arrival and arrival.stop_s > seconds - 0.01 and case.link.tuning.mode != "air":
+        low, high = sorted(arrival.station.carrier_at(seconds - late) for late in (0, 1.2))
+        if arrival.station.content != "speech":  # In a pause the VCO follows the noise.
+            yield case.within("vco_hz", low - VCO_HZ, high + VCO_HZ)
+
+
+def judge_losses(case):
+    """A lock that is gone at the end was lost, and so was one on a station that fell silent for long."""
+    result, link, ours = case.result, case.link, case.ours
+    if result["lock_time_s"] is None:
+        return
+    fewest = int(not result["locked"])
+    if link.fade and not (link.rival or link.whistle or link.buzz):
+        (_, stop), (start, _) = ours.stretches
+        fewest += start - stop > hold_s(ours.station) and result["lock_time_s"] < stop and result["locked"]
+    # PSK31 closes with a steady carrier, which a receiver may take for the end.
+    most = bool(link.tail_s or link.station.mode == "psk31") if case.easy else math.inf
+    yield case.within("lock_losses", fewest, most)
+
+
 def judge_carrier(case):
-    """Only in lock: without it the readout may follow the VCO, and makes no claim about the station."""
-    if case.result["locked"] and (arrival := followed(case)):
+    """On an easy link the last lock was on the station, even if it has ended."""
+    if case.easy and not case.result["locked"] and not followed(case) and not case.link.rival:
+        yield case.within("carrier_hz", *carrier_range(case.ours))
+    if (case.result["locked"] or case.easy) and (arrival := followed(case)):
         began = max(case.result["lock_time_s"] or 0, arrival.stretches[-1][0])
         tolerance = CARRIER_HZ / np.clip(arrival.stop_s - began, CARRIER_HZ / SAME_CARRIER_HZ, 1)
         low, high = carrier_range(arrival)
@@ -156,6 +186,27 @@ def judge_level(case):
     yield case.within("level_dbfs", min(levels) - LEVEL_DB, max(levels) + LEVEL_DB)
 
 
+def judge_signal_level(case):
+    """The level of the whole input while a station sounds: over any quarter of its last 1.5 s or so.
+
+    A lock may have ended early on a hard link, and may then have been anywhere in the signal.
+    """
+    recording, rate = case.recording, case.link.rate
+
+    def limits(arrival):
+        stretches = arrival.stretches
+        if case.easy:
+            stretches = [(max(arrival.stop_s - 1.5 - 320 / arrival.station.baud, arrival.start_s), arrival.stop_s)]
+        if case.link.tuning.mode == "air":  # The last frame that decodes may be the first.
+            stretches = arrival.stretches
+        starts = [start for a, b in stretches for start in np.arange(a, max(b - 0.25, a + 0.01), 0.05)]
+        levels = [theory.decibels(2 * np.mean(recording.audio[round(s * rate) :][: rate // 4] ** 2)) for s in starts]
+        return min(levels) - LEVEL_DB, max(levels) + LEVEL_DB
+
+    if not _owns_up_to_a_tone(case):
+        yield from _for_the_station_read(case, "signal_level_dbfs", limits)
+
+
 def bare_bandwidth_range(case):
     """The true bandwidth of a bare loop, or None if more than the station and white noise sets its gain.
 
@@ -163,7 +214,7 @@ def bare_bandwidth_range(case):
     decisions flatten the slope of the BPSK detector by erf(√SNR).
     """
     link = case.link
-    if link.station is None or link.tail_s or link.room or link.rival or link.whistle or link.buzz:
+    if link.station is None or link.smeared or link.suppressed_db or link.rival or link.whistle or link.buzz:
         return None
     slope = math.erf(10 ** (link.snr_db / 20)) if link.station.mode == "bpsk" else 1
     return link.tuning.bandwidth * slope, link.tuning.bandwidth

@@ -7,7 +7,7 @@ from scipy import fft, special
 
 EASY_MARGIN_DB = 3.0
 """An easy link would still err in under one bit of 10,000 with this much less signal."""
-EASY_DRIFT_HZ_PER_S = {"psk31": 1.0, "ax25": 50.0}
+EASY_DRIFT_HZ_PER_S = {"psk31": 1.0, "ax25": 50.0, "ao40": 50.0, "air": 0.0}
 """Every other mode is to follow 5 Hz/s."""
 
 
@@ -33,7 +33,7 @@ def snr_range(recording, arrival):
     strongest = arrival.power
     if station.mode == "psk31":  # It closes with a steady carrier, which is stronger than its mean.
         strongest = max(strongest, np.mean(arrival.audio[heard[-rate // 2 :]] ** 2))
-    rest = (recording.audio - recording.noise - arrival.direct)[heard]
+    rest = (recording.unsuppressed - recording.noise - arrival.direct)[heard]
     size = fft.next_fast_len(len(rest), real=True)
     spectrum = 2 * np.abs(fft.rfft(rest, size)) ** 2 / (size * len(rest))
     swept = abs(station.drift_hz_per_s) * recording.seconds / 2
@@ -53,6 +53,7 @@ def bit_error_rate(station, rate, snr_db):
         return math.exp(-es_n0) / 2
     neighbours, distance = {
         "qpsk": (1, 1 / 2),
+        "air": (1, 1 / 2),
         "8psk": (2 / 3, math.sin(math.pi / 8) ** 2),
         "16qam": (3 / 4, 1 / 10),
     }.get(station.mode, (1, 1))
@@ -62,11 +63,11 @@ def bit_error_rate(station, rate, snr_db):
 def is_clear(recording, worst_snr_db):
     """Whether our station is there for the taking, for a receiver that is given the right flags."""
     link, station = recording.link, recording.link.station
-    if station is None or link.room or link.fade or link.clipped:
+    if station is None or link.smeared or link.fade or link.clipped:
         return False
     others = [other for other in (link.rival, link.whistle, link.buzz) if other]
     if link.tuning.bare:  # It has no filter, so it sees the whole band.
-        if others or link.lead_s or worst_snr_db < 10:
+        if others or link.lead_s or link.suppressed_db or worst_snr_db < 10:
             return False
     elif link.tuning.carrier is None and any(other.power_db > -3 for other in others):
         return False

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import signal
 
 from loopback_tests.truth import formats
-from loopback_tests.truth.links import BITS_PER_SYMBOL, ROLLOFF, SPEECH_BAND_HZ
+from loopback_tests.truth.links import BITS_PER_SYMBOL, ROLLOFF, SPEECH_BAND_HZ, UNSCRAMBLED
 
 FLIPPED_SHARE = {"scattered": 0.02, "burst": 0.5}
 """The share of the bits that are wrong, in the stretch that holds the flips."""
@@ -105,6 +105,14 @@ def _choose_symbols(station, count, random):
             formats.ui_frame(random.bytes(random.integers(10, 60))) for _ in range(max(count // 550, 1))
         ]
         return Sent(formats.ax25_symbols(frames, scrambled=random.random() < 0.7), frames=frames)
+    if mode == "ao40":
+        frame = random.bytes(256)
+        return Sent(formats.ao40_symbols(frame, random), frames=[frame])
+    if mode == "air":
+        text = _letters(random.integers(170, 600), random)
+        return Sent(formats.air_symbols(text.encode(), kind=0, block_size=368), text=text)
+    if station.content in UNSCRAMBLED:
+        return Sent(formats.modulate(mode, formats.unscrambled_bits(station.content, count, random)))
     if station.content == "text":
         text = _letters(max(count - 1000, 400) * width // 10, random)  # about 10 bits a byte, with framing
         return Sent(formats.packet_symbols(mode, text, station.baud), text=text)

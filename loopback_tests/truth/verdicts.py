@@ -9,6 +9,7 @@ from loopback_tests.truth import theory
 RIGHT, WRONG, FALSE_LOCK = "right", "wrong", "false lock"
 SILENT = "silent"
 """The receiver gave no answer, on a link that is hard enough to excuse it."""
+NOT_DUE = "not due"
 MISSED = "missed"
 """The receiver gave no answer, or only part of one, on an easy link."""
 
@@ -46,7 +47,9 @@ class Case:
         return any(re.search(pattern, warning) for warning in self.result["warnings"])
 
     def no_answer(self, readout, truth, got=None):
-        return Verdict(readout, MISSED if self.easy else SILENT, truth, got)
+        """With the wrong flags, or with no station, silence is the right answer and is not counted."""
+        outcome = MISSED if self.easy else SILENT if self.link.tuned_right else NOT_DUE
+        return Verdict(readout, outcome, truth, got)
 
     def within(self, readout, low, high):
         """The verdict on a number that should lie from `low` to `high`."""

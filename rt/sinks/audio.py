@@ -5,6 +5,8 @@ from pathlib import Path
 import numpy as np
 
 from dsp.core.limits import SettingError
+from dsp.link.decided_bits import BitGatherer, Bits
+from dsp.link.settings import Link
 from rt.files.output import ByteWriter
 from rt.files.paths import is_device_or_pipe, unused
 from rt.files.tables import TRACE_HEADER, trace_rows
@@ -127,3 +129,34 @@ class TraceFile(_AlignedSink):
         columns.insert(0, (first_sample + np.arange(len(columns[0]))) / self._rate)
         for start in range(0, len(columns[0]), self._ROWS_AT_ONCE):
             self._file.write(trace_rows(*(x[start : start + self._ROWS_AT_ONCE] for x in columns)))
+
+
+class BitsFile(FileSink[Block]):
+    """Writes the decided bits as the characters 0 and 1, with a line for each unbroken lock."""
+
+    takes, name = (Block,), "--bits-to"
+    _file: ByteWriter
+    _link: Link | None = None
+    _gatherer: BitGatherer | None = None
+
+    def open(self, input_format: InputFormat, rate: int, live: bool) -> None:
+        self._file = ByteWriter(self.path)
+
+    def take(self, item: Block) -> None:
+        if self._gatherer is None or item.receiver.link != self._link:
+            self._end_lock()
+            self._link, self._gatherer = item.receiver.link, BitGatherer(item.receiver.link.constellation)
+        self._write(self._gatherer.process(item.reception.symbols))
+
+    def _write(self, pieces: list[Bits]) -> None:
+        self._file.write(b"".join((bits.values + ord("0")).tobytes() + b"\n" * bits.is_last for bits in pieces))
+
+    def _end_lock(self) -> None:
+        if self._gatherer:
+            self._write(self._gatherer.finish())
+
+    def close(self) -> None:
+        try:
+            self._end_lock()
+        finally:
+            super().close()

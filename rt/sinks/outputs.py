@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
-from rt.sinks.audio import OutputFile, Recorder, TraceFile
+from rt.sinks.audio import BitsFile, OutputFile, Recorder, TraceFile
 from rt.sinks.base import Sink
 from rt.sinks.kiss_server import KissFile, KissServer
 
@@ -19,6 +19,7 @@ class Destinations:
     kiss: str | None = None
     kiss_port: int | None = None
     kiss_host: str = "127.0.0.1"
+    bits_to: str | None = None
 
     def __iter__(self) -> Iterator[Sink[Any]]:
         if self.record is not None:
@@ -27,6 +28,8 @@ class Destinations:
             yield OutputFile(self.out)
         if self.trace is not None:
             yield TraceFile(self.trace)
+        if self.bits_to is not None:
+            yield BitsFile(self.bits_to)
         if self.kiss is not None:
             yield KissFile(self.kiss)
         if self.kiss_port is not None:

@@ -7,7 +7,7 @@ import numpy as np
 
 from dsp.core.arrays import Array
 from dsp.core.signals import Equalized, Symbols
-from dsp.framing.base import Decoder, Message
+from dsp.framing.base import Decoder, Message, runs
 from dsp.framing.packets import layout
 from dsp.framing.packets.ber_tester import BerTester
 from dsp.framing.packets.transfer import Collector, is_consistent
@@ -15,12 +15,6 @@ from dsp.symbols.constellations import Constellation
 
 _TEXT_PATIENCE_SECONDS = 5.0  # without a signal, after which no repeat is expected to fill a text's gaps
 _WORST_WORKING_BER = 0.05
-
-
-def _runs(flags: Array) -> Iterator[tuple[int, int]]:
-    """Yield the start and the end of each run of equal flags."""
-    edges = [0, *(np.flatnonzero(flags[1:] != flags[:-1]) + 1).tolist(), len(flags)]
-    return itertools.pairwise(edges if len(flags) else [])
 
 
 class PacketDecoder(Decoder):
@@ -35,7 +29,7 @@ class PacketDecoder(Decoder):
         self._finished = False
 
     def process(self, symbols: Symbols) -> list[Message]:
-        for start, stop in _runs(symbols.locked):
+        for start, stop in runs(symbols.locked):
             if symbols.locked[start]:
                 self._tester.process(symbols.values[start:stop])
             else:
@@ -59,7 +53,7 @@ class PacketDecoder(Decoder):
         """Go through the symbols in order, stopping at each preamble and wherever training is lost."""
         preamble_ends = set(equalized.packet_starts)
         edges = sorted(
-            {len(equalized.after), *preamble_ends, *(start for start, _ in _runs(equalized.trained))}
+            {len(equalized.after), *preamble_ends, *(start for start, _ in runs(equalized.trained))}
         )
         for start, stop in itertools.pairwise(edges):
             if not equalized.trained[start]:

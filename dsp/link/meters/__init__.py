@@ -152,7 +152,9 @@ class Meters:
         return kept
 
     def signal_power(self) -> float:
-        """Return the power of the input that stands above its noise floor, over the last half second."""
+        """Return the power that stands above the noise floor: in the last lock, or else in the last input."""
+        if stretches := self._stretches if self._aligned_since is None and not self.status.carrier_detected else []:
+            return snr.power_above_floor(stretches[-1].audio)
         audio = self._cut("input", self._now - round(_SIGNAL_SECONDS * self._link.rate), self._now)
         return snr.power_above_floor(audio)
 
