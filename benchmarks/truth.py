@@ -15,7 +15,9 @@ def run():
     failed = tally.failures()
     for name, counts in sorted(tally.by_readout.items()):
         wrong, unanswered = counts[WRONG] + counts[FALSE_LOCK], counts[MISSED] + counts[SILENT]
-        figure = f"{counts[RIGHT]} right, {wrong} wrong ({wrong_share(counts):.2%}), {unanswered} not answered"
+        figure = (
+            f"{counts[RIGHT]} right, {wrong} wrong ({wrong_share(counts):.2%}), {unanswered} not answered"
+        )
         report(name, figure, f"under {MOST_WRONG:.0%}", not {name, f"silent {name}"} & set(failed))
     report("false locks", f"{tally.false_locks} in {tally.links} links", "2", "false locks" not in failed)
     figure = f"{tally.missed_share:.1%} of {tally.easy_links}"

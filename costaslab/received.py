@@ -105,7 +105,10 @@ class Received:
     def decided_bits(self) -> list[Array]:
         """The 0s and 1s of each unbroken lock, from where the loop had settled."""
         gatherer, locks = BitGatherer(self._link.constellation), list[list[Array]]([[]])
-        for bits in [*(b for piece in self._pieces for b in gatherer.process(piece.symbols)), *gatherer.finish()]:
+        for bits in [
+            *(b for piece in self._pieces for b in gatherer.process(piece.symbols)),
+            *gatherer.finish(),
+        ]:
             locks[-1].append(bits.values)
             locks += [[]] * bits.is_last
         return [np.concatenate(lock) for lock in locks[:-1]]

@@ -125,11 +125,13 @@ class Reporter:
                 warn([warning])
 
     def _summary_rows(self, listening: Listening) -> list[tuple[str, str]]:
-        status, counts = listening.back_end.status, listening.back_end.decoder.counts
+        status, counts = listening.back_end.status, listening.back_end.counts
         lock = "never"
         if status.lock_time is not None:
             breaks = status.losses - (not status.locked)
-            lock = f"first after {status.lock_time:.2f} s; " + f"lost {times(breaks)} on the way; " * (breaks > 0)
+            lock = f"first after {status.lock_time:.2f} s; " + f"lost {times(breaks)} on the way; " * (
+                breaks > 0
+            )
             lock += f"{'held' if status.locked else 'lost'} at the end"
         # The carrier, the level and the SNR are those of the last lock, even if it was lost.
         values = {

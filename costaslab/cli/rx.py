@@ -144,7 +144,9 @@ def rx(
         in_real_time = source is None or paced or window or monitor is not None
         (settings,) = with_loop([settings], link, loop, plain, in_real_time)
 
-    unused = unused_by_receiver(link, settings) | {"--tone": "on a receiver"}
+    unused = unused_by_receiver(link, settings)
+    if link.mode.has_symbols:
+        unused["--tone"] = f"in mode {link.mode.name}"
     if raw is None and raw_rate is None:
         unused["--raw-channels"] = "without --raw"
     if source is None:

@@ -25,7 +25,7 @@ from dsp.analysis.spectra import (
     symmetric_response,
     twiddles,
 )
-from dsp.core.arrays import Array
+from dsp.core.arrays import Array, power_of
 from dsp.core.jit import inner_kernel, kernel, lean_kernel, merged
 
 BAND, BAND_AND_LINE, SIDEBANDS = range(3)  # the three methods
@@ -39,7 +39,8 @@ _CLEAR_BAND = 10.0
 _CANDIDATES = 4  # so the search looks past three tones
 # A line is a steady tone if this share of it is there without squaring. Unscrambled AX.25 flags,
 # the most lopsided data that we receive, reach 0.65.
-_TONE_SHARE = 0.8
+# Noise scatters the share, so two standard deviations are allowed, down to the second figure.
+_TONE_SHARE, _LEAST_TONE_SHARE = 0.8, 0.5
 _LEAST_BALANCE = 0.25  # AM's two sidebands may differ by 6 dB
 
 
@@ -147,16 +148,21 @@ def _measure(y: Array, stride: float, centre: float, offset: float, plan: Plan, 
     carrier_step = cmath.exp(-1j * math.tau * offset * stride)
     clock_step = cmath.exp(-1j * math.tau * plan.baud * stride)
     plain, squared, beat, clock_sum, energy = 0j, 0j, 0j, 0j, 0.0
+    sounding, strongest = 0, 0.0  # samples that are not the silence before the input began
+    for n in range(start, stop):
+        strongest = max(strongest, power_of(y[n]))
     for n in range(start, stop):
         value = y[n] * carrier
         power = value.real * value.real + value.imag * value.imag
         plain, squared, energy = plain + value, squared + value * value, energy + power
         beat, clock_sum = beat + power * clock, clock_sum + clock  # |y|² peaks at the symbols' centres
         carrier, clock = carrier * carrier_step, clock * clock_step
-    out.frequency, out.is_tone = (
-        centre + offset,
-        abs(plain) ** 2 > _TONE_SHARE * (stop - start) * abs(squared),
-    )
+        sounding += sounding > 0 or power > 0.01 * strongest
+    independent = sounding * (0.5 if plan.method == SIDEBANDS else stride * plan.baud)
+    deviation = (energy / (abs(squared) + 1e-300) - 1) / math.sqrt(independent + 1)
+    tone_share = max(_TONE_SHARE - 2 * deviation, _LEAST_TONE_SHARE)
+    out.is_tone = abs(plain) ** 2 > tone_share * sounding * abs(squared)
+    out.frequency = centre + offset
     out.phase = cmath.phase(squared) / 2 + math.tau * centre * plan.now
     out.symbol_time = -cmath.phase(beat - energy / (stop - start) * clock_sum) / math.tau / plan.baud
 

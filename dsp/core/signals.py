@@ -82,6 +82,8 @@ class Symbols:
     """The samples by which `times` lag the receiver's input."""
     equalized: Equalized | None = None
     """Given in the modes that have a preamble to train on. In BPSK it lags `values`."""
+    jumps: tuple[int, ...] = ()
+    """The indexes at which the loop was put on another carrier. What came before is not of that signal."""
 
     @property
     def seconds(self) -> Array:

@@ -7,8 +7,9 @@ from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 from dsp.carrier.detectors import DETECTORS
+from dsp.core.arrays import Array
 from dsp.core.names import resolve_name
-from dsp.framing.base import Message
+from dsp.framing.base import BitCounts, Message
 from dsp.link.dial import Dial
 from dsp.link.meters import Meters, Status
 from dsp.link.meters.level import LevelMeter
@@ -18,6 +19,7 @@ from dsp.link.reception import Reception
 if TYPE_CHECKING:
     from dsp.link.chains.air_stage import AirStage
 
+_GATED = "the system gates the input"
 _BANDWIDTH_TOLERANCE = 0.2
 _WIDEST_FOR_SHAPED_QPSK = 0.1  # of the baud rate
 _JSON_KEYS = {
@@ -60,10 +62,20 @@ class BackEnd:
     def status(self) -> Status:
         """The latest readings, which take about a millisecond to work out. Any thread may ask for them."""
         status = self.dial.read((self.block_stage or self._meters).status)
+        if status.lock_time is not None and self.gate_warning():  # what leaks through a gate is no signal
+            names = ("lock_time", "carrier", "signal_level", "snr", "clock_ppm")
+            return Status(
+                vco=status.vco, level=status.level, reasons=status.reasons | dict.fromkeys(names, _GATED)
+            )
         if not self.mistuned:
             return status
         reasons = dict.fromkeys(("snr", "clock_ppm"), "the mode or the baud rate is not the signal's")
         return replace(status, snr=None, clock_ppm=None, reasons=status.reasons | reasons)
+
+    @property
+    def counts(self) -> BitCounts:
+        """At half its baud rate PN-31 still resembles itself, so a mistuned count is none."""
+        return BitCounts() if self.mistuned else self.decoder.counts
 
     def follow(self, receiver: Receiver) -> list[Message]:
         """Go on with a new receiver. On the same link the decoder stays, with any file in progress."""
@@ -96,7 +108,7 @@ class BackEnd:
 
     def gate_warning(self) -> list[str]:
         """Return a warning if nothing has come through because the system gates the input."""
-        return [] if self.decoder.working or self.status.locked else self._levels.gate_warning()
+        return [] if self.decoder.working else self._levels.gate_warning()
 
     def warnings(self) -> list[str]:
         """Return what the user should know about the signal and the data so far."""
@@ -129,12 +141,18 @@ class BackEnd:
             )
         # A radio's bursts come and go, and the end of any signal ends its lock.
         is_broken = status.losses > (not status.locked) and link.mode.capture_range is None
-        if is_broken or (status.losses and self.decoder.counts.bits):
-            counting = "; bits are counted only in lock" if self.decoder.counts.bits else ""
+        if is_broken or (status.losses and self.counts.bits):
+            counting = "; bits are counted only in lock" if self.counts.bits else ""
             found.append(f"lock was lost {times(status.losses)}{counting}")
+        if self.mistuned:  # what the decoder made of the wrong symbols says nothing
+            return found
         if status.only_tones and not self.decoder.working:
             return [*found, "this is a bare carrier, a steady tone with no message on it"]
         return found + self.decoder.warnings()
+
+    def last_output(self) -> Array:
+        """Return c1 + j·c2 over the last second or so in lock."""
+        return self._meters.last_output()
 
     def measured_amplitude(self) -> float:
         """Return the `amplitude` that a bare loop's gains should be made for, at the present level."""
@@ -154,7 +172,7 @@ class BackEnd:
 
     def readouts(self) -> dict[str, Any]:
         """Return the readings under their JSON keys. `unknown` has the reason for each that is None."""
-        status, counts, receiver = self.status, self.decoder.counts, self.receiver
+        status, counts, receiver = self.status, self.counts, self.receiver
         readings = {key: getattr(status, name) for name, key in _JSON_KEYS.items()}
         unknown = {
             key: status.reasons.get(name, "there was no input")

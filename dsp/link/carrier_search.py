@@ -18,6 +18,7 @@ _TONE_HALF_BAND_HZ, _RIVAL_HALF_BAND_HZ = 30.0, 500.0  # the second is the main 
 _LEAST_REACH_HZ = 45.0  # how far off a click on the waterfall, or a radio's dial, may be
 # A part of a strong signal's spectrum has lines of its own. They are 6 dB weaker, or poor in coherence.
 _SIDEBAND_POWER, _STATION_COHERENCE = 0.6, 0.4
+_LINES_REACH = 0.75  # of the baud rate; the strongest of them, from alternating bits, lie half of it away
 
 
 class Band(NamedTuple):
@@ -38,7 +39,7 @@ class CarrierSearch:
         self._plan = acquisition.make_plan(
             method, window, link.samples_per_symbol, link.receive_taps(), ahead
         )._replace(tone=link.tone / link.rate)
-        self._has_line = method != acquisition.BAND
+        self._has_line, self._has_nulls = method != acquisition.BAND, method == acquisition.BAND_AND_LINE
         # A line is found within four bins, even as it drifts. False locks lie half a baud away, or a
         # quarter in QPSK, and the middle of a band is good to a tenth.
         self._tolerance = (max(0.04, 4 / mode.search_window) if self._has_line else 0.12) * link.baud
@@ -49,11 +50,15 @@ class CarrierSearch:
         self.history, self.origin = self._line.past, -self._line.samples
         """The kept samples followed by the newest block, and the time of the first."""
         edge = min(_EDGE_HZ, link.rate / 16)
+        if link.pulse.shape == "rrc":  # its band would reach past the edge
+            edge = max(edge, min(0.3 * link.baud, link.rate / 8))
         self._everywhere = Band(link.rate / 4, link.rate / 4 - edge)
         self.mains_hz: float | None = None
         """Set once a carrier has been passed over as mains buzz."""
         # The last carrier that passed the test for buzz. On a clean input the test is not repeated for it.
         self._not_buzz = -np.inf
+        self._buzz_since: int | None = None
+        self._last_buzz = 0
         # The cable modes' data never repeats with the mains. Speech and AX.25's flags may.
         self._data_is_random = self._has_line and link.framing.known_symbols is not None
         self.look_near(None)
@@ -101,6 +106,13 @@ class CarrierSearch:
             return self._strongest(now, self._confined or self._everywhere, accept_tones=True)
         return best
 
+    def preferred_to(self, now: int, vco: float) -> Carrier | None:
+        """Return the station that the user named, if it is there and the VCO is on another."""
+        if self._preferred is None or self._within(vco, self._preferred):
+            return None
+        found = self.find(now, vco)
+        return found if found and self._within(found.frequency, self._preferred) else None
+
     def _named_station(self, now: int, band: Band, beside: Carrier | None) -> Carrier | None:
         """Return the station in the band that the user named, if there is one."""
         link, named = self._link, self._strongest(now, band, accept_tones=False)
@@ -143,7 +155,7 @@ class CarrierSearch:
         if not self._has_line:
             return bauds_apart > 1
         on_a_sideband = abs(2 * bauds_apart - round(2 * bauds_apart)) < 4 / self._link.mode.search_window
-        if on_a_sideband and candidate.power < _SIDEBAND_POWER * beside.power:
+        if on_a_sideband and candidate.power < _SIDEBAND_POWER * beside.power / max(2 * bauds_apart**2, 1):
             return False
         return candidate.coherence > _STATION_COHERENCE * min(1, candidate.power / beside.power)
 
@@ -171,33 +183,64 @@ class CarrierSearch:
     def _strongest(
         self, now: int, band: Band, accept_tones: bool, without: Band | None = None
     ) -> Carrier | None:
-        rate, found = self._link.rate, self._finding
-        while band.reach > 0 and not self._search(now, 0, 1, band, accept_tones, without):
-            frequency = float(found.frequency) * rate
-            if not self._is_buzz(now, frequency, float(found.coherence) if self._data_is_random else 1.0):
-                return Carrier(
-                    frequency=frequency,
-                    tolerance=self._tolerance,
-                    is_certain=self._has_line,
-                    power=float(found.power),
-                    coherence=float(found.coherence),
-                    is_tone=bool(found.is_tone),
-                    is_clear=bool(found.is_clear),
-                    phase=float(found.phase),
-                    symbol_time=float(found.symbol_time),
-                )
-            low, high = frequency + _BUZZ_HALF_BAND_HZ, band.centre + band.reach
+        while band.reach > 0 and (found := self._line_in(now, band, accept_tones, without)):
+            if not self._is_buzz(now, found.frequency, found.coherence if self._data_is_random else 1.0):
+                return self._true_carrier(now, found) if self._has_nulls and not found.is_tone else found
+            low, high = found.frequency + _BUZZ_HALF_BAND_HZ, band.centre + band.reach
             band = Band((low + high) / 2, (high - low) / 2)  # buzz grows weaker towards the top
         return None
 
+    def _line_in(
+        self, now: int, band: Band, accept_tones: bool, without: Band | None = None
+    ) -> Carrier | None:
+        if self._search(now, 0, 1, band, accept_tones, without):
+            return None
+        found = self._finding
+        return Carrier(
+            frequency=float(found.frequency) * self._link.rate,
+            tolerance=self._tolerance,
+            is_certain=self._has_line,
+            power=float(found.power),
+            coherence=float(found.coherence),
+            is_tone=bool(found.is_tone),
+            is_clear=bool(found.is_clear),
+            phase=float(found.phase),
+            symbol_time=float(found.symbol_time),
+            reach=_LINES_REACH * self._link.baud,
+        )
+
+    def _true_carrier(self, now: int, found: Carrier) -> Carrier:
+        """Return `found`, or the line half the baud rate from it if that is the carrier.
+
+        Squared BPSK has a line every baud, and an echo can make another than the carrier's the strongest.
+        But no echo fills the nulls of the pulse's spectrum, which lie one baud to each side of the carrier.
+        """
+        link, window, frequency = self._link, self._plan.window, found.frequency
+        # The density at −1.5, −1, ... +1.5 baud. Each is the median of three parts, so a whistle is ignored.
+        middles = np.rint((frequency + link.baud * np.arange(-1.5, 2, 0.5)) * window / link.rate).astype(int)
+        part = link.mode.search_window // 24
+        bins = self._spectrum(now).take(middles[:, None] + np.arange(3 * part) - 3 * part // 2, mode="wrap")
+        density = np.sort((np.abs(bins) ** 2).reshape(7, 3, part).sum(axis=2))[:, 1].tolist()
+        for side in (-1, 1):
+            far_null, edge, near_null, beyond = (density[3 + side * k] for k in (3, 2, -1, -2))
+            if edge > 2 * far_null and edge + beyond > 2 * (far_null + near_null):
+                beside = Band(frequency + side * link.baud / 2, self._tolerance)
+                return self._line_in(now, beside, accept_tones=False) or found
+        return found
+
     def _is_buzz(self, now: int, carrier: float, coherence: float = 1.0) -> bool:
         link, span = self._link, round(_BUZZ_SECONDS * self._link.rate)
-        if abs(carrier - self._not_buzz) < 1 and not self.mains_hz:
+        if abs(carrier - self._not_buzz) < 1 and self._buzz_since is None:
             return False
         z = self.history[now - min(now, span) - self.origin : now - self.origin]
         half_band = max(_BUZZ_HALF_BAND_HZ, 0.6 * link.baud)
         mains = mains_frequency(np.asarray(z), link.rate, carrier, half_band, coherence)
-        self.mains_hz = mains or self.mains_hz
+        # A vowel may have its pitch on a harmonic of the mains, but does not keep it there for long.
+        if mains:
+            if self._buzz_since is None or now - self._last_buzz > max(span, self._plan.window):
+                self._buzz_since = now
+            self._last_buzz = now
+            self.mains_hz = mains if now - self._buzz_since >= 2 * span else self.mains_hz
         if mains is None and now >= span:
             self._not_buzz = carrier
         return mains is not None

@@ -14,6 +14,7 @@ from dsp.framing.base import runs
 from dsp.symbols.constellations import Constellation
 
 _REACH = 512  # symbols by which an end may move; the longest proof of a lock is 320
+_IN_THE_FILTER = 2  # symbols after a jump that the matched filter still makes of earlier samples
 _SURE = 48  # this many symbols before the declaration were its proof
 # A symbol's miss is its squared distance from the nearest point, against the symbols' mean power. Silence
 # has a miss of 1, and a spinning constellation has the mean of a uniform phase error.
@@ -35,9 +36,12 @@ class BitGatherer:
         spinning = np.outer(constellation.points, np.exp(1j * np.linspace(0, 2 * np.pi, 97))).ravel()
         self._bad_miss = min(float(self._misses(spinning).mean()), 1.0)
         self._held, self._in_lock = np.zeros(0, complex), False
+        self._last_jump = -_IN_THE_FILTER  # as an index into the next symbols
 
     def _misses(self, symbols: Array) -> Array:
-        return np.abs(symbols - self._constellation.points[self._constellation.decide(symbols)]) ** 2
+        return np.asarray(
+            np.abs(symbols - self._constellation.points[self._constellation.decide(symbols)]) ** 2
+        )
 
     def _good_run(self, symbols: Array, reference: Array) -> int:
         """Return how many of the first `symbols` are of the same signal as `reference`."""
@@ -49,11 +53,14 @@ class BitGatherer:
 
     def process(self, symbols: Symbols) -> list[Bits]:
         found = []
+        jumps = [self._last_jump, *symbols.jumps]
+        self._last_jump = jumps[-1] - len(symbols.values)
         for start, stop in runs(symbols.locked):
             if self._in_lock and not symbols.locked[start]:
                 found += self.finish()
             elif symbols.locked[start] and not self._in_lock:
-                past = self._held[::-1]
+                since_jump = start - max(jump for jump in jumps if jump <= start) - _IN_THE_FILTER
+                past = self._held[::-1][: max(since_jump, 0)]
                 self._held = past[: self._good_run(past, past[:_SURE]) if len(past) else 0][::-1]
             self._in_lock = bool(symbols.locked[start])
             self._held = np.concatenate((self._held, symbols.values[start:stop]))
@@ -70,7 +77,9 @@ class BitGatherer:
         # The signal was still there at some time before the last intervals, which proved it gone.
         held, self._in_lock = self._held, False
         sure = max(len(held) - _REACH // 2, min(_SURE, len(held)))
-        return [self._decide(sure + self._good_run(held[sure:], held[max(sure - _SURE, 0) : sure]), is_last=True)]
+        return [
+            self._decide(sure + self._good_run(held[sure:], held[max(sure - _SURE, 0) : sure]), is_last=True)
+        ]
 
     def _decide(self, count: int, is_last: bool) -> Bits:
         symbols, self._held = self._held[:count], self._held[len(self._held) if is_last else count :]

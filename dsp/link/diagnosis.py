@@ -68,7 +68,7 @@ def hints(back_end: BackEnd, audio: Array, rate: int, shift: float = 0.0) -> lis
             back_end.mistuned = True
             return [
                 f"a signal near {signal.centre + shift:z.0f} Hz did not decode: its symbol rate seems to be "
-                f"{signal.baud:.3g}, but its data is in no format that costaslab knows"
+                f"{float(f'{signal.baud:.3g}'):g}, but its data is in no format that costaslab knows"
             ]
     return []
 
@@ -104,11 +104,13 @@ def _links_for_a_room(given: Link) -> Iterator[Link]:
 def _candidates(signal: Signal, given: Link, rate: int) -> Iterator[Link]:
     """Yield each mode at the measured baud rate or, if none could be measured, at its usual ones."""
     for mode in MODES.values():
-        usual = [mode.baud, *mode.other_bauds, given.baud]
+        usual = [mode.baud, *mode.other_bauds]
+        # Text with no checksum can come out of other data by chance, so it is believed only at its own rates.
+        has_check = mode.carries != ("text",)
+        usual += [given.baud, 2 * given.baud] * has_check
         if signal.baud:
-            usual = [baud for baud in usual if abs(baud / signal.baud - 1) < 2 * _SAME_BAUD] or [
-                float(f"{signal.baud:.3g}")
-            ]
+            measured = [float(f"{signal.baud:.3g}")] * has_check
+            usual = [baud for baud in usual if abs(baud / signal.baud - 1) < 2 * _SAME_BAUD] or measured
         for baud in dict.fromkeys(usual) if mode.has_symbols and mode.has_loop else ():
             yield from _link_for(mode, signal, baud, rate)
 
@@ -128,13 +130,36 @@ def _has_open_eye(audio: Array, rate: int, signal: Signal) -> bool:
 
 
 def _try_am(audio: Array, rate: int, mode: Mode, signals: list[Signal]) -> BackEnd | None:
-    """Any BPSK is good AM too. So AM is believed only of a signal that has no symbols."""
-    trial = _try(audio, rate, Link.of(mode.name, min(max(rate, 8000), 16_000)))
+    """Any BPSK is good AM too. So AM is believed only of a message that looks like audio."""
+    link = Link.of(mode.name, min(max(rate, 8000), 16_000))
+    trial = _try(audio, rate, link)
     carrier, snr = trial.status.carrier, trial.status.snr
     if carrier is None or snr is None or snr < _CLEAR_AM_DB or trial.status.only_tones:
         return None
+    if not _is_audio(trial.last_output(), link.rate):
+        return None
     here = [signal for signal in signals if signal.baud and abs(signal.centre - carrier) < signal.baud / 2]
     return None if any(_has_open_eye(audio, rate, signal) for signal in here) else trial
+
+
+def _is_audio(output: Array, rate: int) -> bool:
+    """Return whether c1 is one tone, or has no two set levels as data has. c2 gives the noise.
+
+    The fourth cumulant, over the squared power, is −2 for ±1 and 0 or more for music and speech. Noise adds
+    nothing to it. A tone has −1.5, and so needs a test of its own.
+    """
+    size = rate // 4
+    if len(output) < size:
+        return False
+    blocks = output[: len(output) // size * size].reshape(-1, size).astype(complex)
+    power = np.mean(blocks.real**2, axis=1)
+    signal = np.maximum(power - np.mean(blocks.imag**2, axis=1), 1e-30)
+    cumulant = (np.mean(blocks.real**4, axis=1) - 3 * power**2) / signal**2
+    spectrum = np.abs(np.fft.rfft(blocks.real * np.hanning(size))[:, 3:]) ** 2
+    line = (spectrum[:, :-2] + spectrum[:, 1:-1] + spectrum[:, 2:]).max(axis=1) / (
+        spectrum.sum(axis=1) + 1e-30
+    )
+    return bool(np.median(cumulant) > -0.5 or np.median(line * power / signal) > 0.9)
 
 
 def _pattern_repeats(signal: Signal, link: Link, rate: int) -> bool:

@@ -46,6 +46,7 @@ class Detector:
     least_alignment: float
     least_power: float
     most_power: float
+    watches_slips: bool
 
 
 def make_detector(constellation: Constellation) -> Detector:
@@ -86,12 +87,15 @@ def end_interval(detector: Detector, vco_phase: float) -> bool:
     """Sum up the interval and start the next. Return whether the supervisor has to decide."""
     detector.alignment = detector.aligned_power / (detector.output_power + 1e-300)
     detector.input_power = detector.input_energy / detector.interval
-    detector.phase_advance, detector.start_phase = vco_phase - detector.start_phase, vco_phase
+    advance = vco_phase - detector.start_phase
+    has_slipped = detector.watches_slips and abs(advance - detector.phase_advance) > math.pi / detector.order
+    detector.phase_advance, detector.start_phase = advance, vco_phase
     detector.aligned_power = detector.output_power = detector.input_energy = 0.0
     detector.end += detector.interval
     detector.decision_due = not (
         detector.quiet_intervals < detector.most_quiet_intervals
         and detector.alignment > detector.least_alignment
+        and not has_slipped
         and detector.least_power <= detector.input_power <= detector.most_power
     )
     if not detector.decision_due:

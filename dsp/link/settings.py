@@ -21,6 +21,7 @@ from dsp.symbols.pulses import Pulse
 _USUAL_RATES = (8000, 16_000, 48_000, 96_000, 192_000)
 _MOST_SAMPLES_PER_SYMBOL = 2048
 _LAB_CARRIER, _LAB_TONE, _LAB_BANDWIDTH = 2000.0, 200.0, 1000.0  # Hz, as on the course's DSP board
+_WIDEST_USUAL = 0.06  # of the baud rate; the jitter of such a loop costs BPSK 0.2 dB
 # PSK31's true matched filter blurs each symbol into the next. One 0.7 times as long hardly does.
 _RECEIVE_FILTER_LENGTHS = {"hann": 0.7}
 
@@ -172,6 +173,10 @@ class LoopSettings:
         if self.bare:
             return LoopDesign(link.rate, self.bandwidth or _LAB_BANDWIDTH, self.damping, k1)
         usual = mode.bandwidth * mode.baud * (link.baud / mode.baud) ** mode.bandwidth_exponent
+        if link.baud < mode.baud and not mode.equalized:  # a slower signal drifts no less
+            usual = max(
+                usual, min(mode.bandwidth * (mode.baud * link.baud) ** 0.5, _WIDEST_USUAL * link.baud)
+            )
         bandwidth = self.bandwidth or usual
         if mode.equalized:  # this loop sees symbols of unit power, and its detector's slope is 1
             return LoopDesign(link.baud, bandwidth, self.damping)

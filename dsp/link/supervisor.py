@@ -15,6 +15,9 @@ two independent pieces of evidence: the VCO runs at the carrier that the search 
 output is aligned with the constellation (see lock_detector.py). Known symbols that come out right,
 such as a preamble, prove both at once. The receiver reports a lock in LOCKED and in HOLDING.
 
+A lock whose output is aligned is not given up on one word from the search. Data that repeats has lines
+of its own beside the carrier, and after an echo one of them may be the strongest for a while.
+
 Every mode has this same supervisor, and supplies its own evidence. The supervisor sees no audio.
 """
 
@@ -30,9 +33,15 @@ _SHARE_OF_USUAL = 0.35  # a fall to this share of the usual alignment also means
 # Chance can pass 0.3 in two cases: while the loop is still in the noise ahead of a burst, and when
 # echoes smear a short repeating pattern into 31 random values.
 _STRICT_ALIGNMENT = 0.6
+# A vowel's harmonics are partly symmetric about other frequencies than the carrier, but those move with
+# the pitch. So in AM a lock that is less well aligned than this must hold for 0.4 s.
+_CONVINCING_ALIGNMENT, _PROOF_OF_SPEECH = 0.75, 192
+# A filter rings faintly before a signal arrives. From one look to the next, that ringing grows faster than
+# the power of a signal that is only filling the search's window.
+_ONSET_RATIO = 5.0
 _FADE_SYMBOLS = 2 * LOCKED_INTERVAL
-_STEADY_INTERVALS = 4  # an AM signal that keeps its level for this long is not speech, and has no pauses
-_FIRST_ROUTINE, _LAST_ROUTINE = 16, 128  # intervals
+_STEADY_INTERVALS = 12  # an AM signal that keeps its level for these 1.5 s is not speech, and has no pauses
+_FIRST_ROUTINE, _LAST_ROUTINE = 2, 128  # intervals
 
 
 class State(enum.Enum):
@@ -62,6 +71,8 @@ class Carrier(NamedTuple):
     """Whether the signal is so far above the noise that a true lock must be well aligned."""
     phase: float = 0.0
     symbol_time: float = 0.0
+    reach: float = 0.0
+    """How many Hz from the carrier its data can put a line."""
 
     def agrees_with(self, vco: float) -> bool:
         return abs(vco - self.frequency) < self.tolerance
@@ -88,6 +99,7 @@ class Pace(NamedTuple):
     pull_in_interval: int = 16
     proof: int = 48
     """For how long the evidence must hold before lock is declared."""
+    locked_interval: int = LOCKED_INTERVAL
 
 
 class Supervisor:
@@ -104,7 +116,7 @@ class Supervisor:
         """Whether there is no signal to follow, so that the VCO should wait at `rest_frequency`."""
         self._usual_alignment = 0.0
         self._pulling_in_for = self._proof = self._faded_for = self._disputed_for = self._steady_intervals = 0
-        self._has_had_modulation = False
+        self._has_had_modulation, self._level_age = False, 0
 
     @property
     def least_alignment(self) -> float:
@@ -132,7 +144,7 @@ class Supervisor:
             evidence = evidence._replace(carrier=None)  # having had a station, do not settle for a whistle
         jump = self._keep_lock(evidence) if self.state.is_lock else self._seek_lock(evidence)
         if self.state.is_lock:
-            self.interval = LOCKED_INTERVAL
+            self.interval = self._pace.locked_interval
         elif self.state is State.PULLING_IN:
             self.interval = self._pace.pull_in_interval
         else:
@@ -153,14 +165,16 @@ class Supervisor:
             return None
         if carrier is None or self.state is State.SEARCHING:
             return self._start_again(carrier)
+        is_rising = self.carrier is not None and carrier.power > _ONSET_RATIO * self.carrier.power
         self.carrier = carrier
         self._pulling_in_for += self.interval
         weight = self.interval / (self._proof + self.interval)
         self._usual_alignment += weight * (evidence.alignment - self._usual_alignment)
-        concluding = self._proof + self.interval >= self._pace.proof
+        is_doubtful = self._mode.longest_pause and self._usual_alignment < _CONVINCING_ALIGNMENT
+        concluding = self._proof + self.interval >= (_PROOF_OF_SPEECH if is_doubtful else self._pace.proof)
         strict = (carrier.is_clear and concluding) or self._pulling_in_for <= self._mode.lookahead
         aligned = self._usual_alignment >= (_STRICT_ALIGNMENT if strict else _ALIGNMENT_TO_LOCK)
-        if not (aligned and carrier.is_certain and carrier.agrees_with(evidence.vco)):
+        if is_rising or not (aligned and carrier.is_certain and carrier.agrees_with(evidence.vco)):
             self._proof = 0
             return carrier
         self._proof += self.interval
@@ -170,7 +184,7 @@ class Supervisor:
 
     def _lock(self, carrier: Carrier, vco: float) -> None:
         self.state, self.carrier, self.rest_frequency, self.coasting = State.LOCKED, carrier, vco, False
-        self._faded_for = self._disputed_for = self._steady_intervals = 0
+        self._faded_for = self._disputed_for = self._steady_intervals = self._level_age = 0
         self._has_had_modulation |= not carrier.is_tone
 
     def _keep_lock(self, evidence: Evidence) -> Carrier | None:
@@ -179,19 +193,25 @@ class Supervisor:
         aligned = evidence.known_symbols_fit or evidence.alignment > self.least_alignment
         self._faded_for = 0 if aligned else self._faded_for + self.interval
         self._disputed_for = 0 if agrees else self._disputed_for + self.interval
-        self._steady_intervals += evidence.quiet_intervals
+        self._steady_intervals += evidence.quiet_intervals + 1
+        self._level_age += evidence.quiet_intervals
         # After a frequency step that the loop has followed, the search needs one window to agree.
         longest_fade, longest_dispute = _FADE_SYMBOLS - 1, mode.search_window + LOCKED_INTERVAL
         least_takeover = 0.0
-        if mode.longest_pause and self._steady_intervals < _STEADY_INTERVALS and self.carrier:
+        if mode.longest_pause and self._level_age < _STEADY_INTERVALS and self.carrier:
             longest_fade = longest_dispute = round(mode.longest_pause * mode.baud)
             least_takeover = mode.takeover_ratio * self.carrier.power
+        # The same band holds one station. There the search must object for longer than its window holds
+        # the edge of a repeating stretch.
+        is_same_band = carrier is not None and abs(carrier.frequency - evidence.vco) < carrier.reach
+        if aligned and is_same_band:
+            longest_dispute = max(longest_dispute, 2 * mode.search_window + LOCKED_INTERVAL)
         displaced = (
             carrier is not None
             and carrier.is_certain
             and not agrees
             and carrier.power >= least_takeover
-            and (evidence.level_changed or not aligned)
+            and (not aligned or (evidence.level_changed and not is_same_band))
         )
         timed_out = self._faded_for > longest_fade or self._disputed_for > longest_dispute
         if displaced or timed_out or evidence.signal_gone:
@@ -202,6 +222,7 @@ class Supervisor:
             self._usual_alignment += (evidence.alignment - self._usual_alignment) / 4
             self.carrier, self.rest_frequency = carrier, evidence.vco
             self._has_had_modulation |= not carrier.is_tone
+            self._level_age += 1
             if evidence.level_changed:
-                self._steady_intervals = 0
+                self._steady_intervals = self._level_age = 0
         return None

@@ -19,6 +19,7 @@ from dsp.symbols.constellations import Constellation
 TRAINING = 127  # symbols
 MATCH = 0.5  # a normalized correlation; over 127 symbols, chance gives 0.09 rms
 _BLIND_SYMBOLS = 500
+_BAND_SAMPLES, _EMPTY_CELL = 512, 0.3  # cells of 32 bins scatter by a fifth, and the outer ones are 1 dB down
 _LINE_OVER_FLOOR = 30.0  # noise passes this in one search of a million
 # Fresh taps carry the noise of their short training, so they replace the running ones only if their
 # error is three times smaller. Errors under 0.003 (−25 dB) harm no constellation that we send.
@@ -49,6 +50,14 @@ def _symbols(x: Array, start: int, count: int) -> Array:
 def _steps(symbols: Array) -> Array:
     """Return each symbol relative to the one before. A carrier offset only turns these by a constant."""
     return np.asarray(symbols[1:] * symbols[:-1].conj())
+
+
+def _fills_its_band(x: Array) -> bool:
+    """A slower station, or the edges of two, would pass for data too once the equalizer had adapted to it."""
+    recent = (x[0] + 1j * x[1])[-_BAND_SAMPLES:]
+    spectrum = np.abs(np.fft.fft(recent)) ** 2
+    cells = np.sort(np.roll(spectrum, len(recent) * 7 // 32).reshape(16, -1).sum(axis=1)[:7])  # ±0.44 baud
+    return bool(cells[1] > _EMPTY_CELL * cells[-2])
 
 
 class Trainer:
@@ -129,6 +138,8 @@ class Trainer:
         order, before = self._order, _BLIND_SYMBOLS - TRAINING
         symbols = _symbols(x, start - before, _BLIND_SYMBOLS)
         unit = float((power(symbols[before:]) + 1e-30) ** -0.5)
+        if not _fills_its_band(x[:, 2 * (start - before) : 2 * (start + TRAINING)]):
+            return None
         # Limiting the magnitude keeps a few peaks of noise from swamping the M-th power.
         limited = unit * symbols / np.maximum(unit * np.abs(symbols) / np.abs(self._points).max(), 1)
         carrier = limited**order * np.sign(np.mean(self._points**order).real)

@@ -138,12 +138,13 @@ class Tuner:
         if not any(self._excess(centre + side * margin) for centre in centres for side in (-1, 1)):
             self._followed = centres[0] if centres else None  # whatever is there, the receiver has it
             return None
-        carrier = self._choose(spectrum, centres)
+        carrier, was_following = self._choose(spectrum, centres), self._followed is not None
         self._followed = carrier.frequency if carrier else None
         if carrier is None:
             return None
         wanted = self._shift + self._excess(carrier.frequency)
-        if wanted == self._shift or abs(wanted - self._target) < _SAME_SIGNAL * self._link.baud:
+        is_drift = was_following and abs(wanted - self._target) < _SAME_SIGNAL * self._link.baud
+        if wanted == self._shift or is_drift:
             self._target = wanted
             return None
         return self._limited(carrier.frequency - self._link.rate / 4)

@@ -25,6 +25,7 @@ _LARGEST_STEP = 0.25  # symbols; so a symbol is never skipped or taken twice
 _LARGEST_ERROR = 3.0  # of the detector, at unit power; more than this is an impulse of noise
 _ONSET_RATIO = 5.0  # a symbol with this many times the mean power marks the start of a signal
 _POWER_AVERAGE = 32  # symbols
+_LONG_RUN = 4  # equal symbols; random bits have so many in a row at one place in 16
 
 
 class TimingState:
@@ -37,6 +38,8 @@ class TimingState:
     """The last symbol."""
     age: int
     """Symbols since the loop was at its widest."""
+    unchanged: int
+    """Symbols since the last one that differed from the one before it."""
     integrate_from: float
     """The age before which only the phase is corrected, lest its first error be taken for the clock's."""
     period: float
@@ -103,7 +106,10 @@ def take_symbols(x: Array, origin: int, state: TimingState, out: Strobes, count:
     while position + period / 4 + 3 < len(x):
         middle, symbol = sample_at(x, position - period / 2), sample_at(x, position)
         is_onset = power_of(symbol) > _ONSET_RATIO * power
-        if is_onset:  # a signal's rising edge would read as a large error
+        state.unchanged = state.unchanged + 1 if power_of(symbol - previous) < power else 0
+        in_long_run = state.unchanged >= _LONG_RUN
+        # A signal's rising edge would read as a large error, and a long run gives only noise.
+        if is_onset or in_long_run:
             error = 0.0
         elif state.gardner:
             error = (middle.conjugate() * (previous - symbol)).real
@@ -119,7 +125,7 @@ def take_symbols(x: Array, origin: int, state: TimingState, out: Strobes, count:
         integrator = min(max(integrator, -_LARGEST_CLOCK_ERROR), _LARGEST_CLOCK_ERROR)
         out.symbols[count], out.middles[count], out.times[count] = symbol, middle, origin + position
         position += period * (1 + min(max(drive, -_LARGEST_STEP), _LARGEST_STEP))
-        previous, age, count = symbol, age + 1, count + 1
+        previous, age, count = symbol, age + (not in_long_run), count + 1
     state.position, state.integrator, state.power, state.previous = position, integrator, power, previous
     state.age = age
     return count

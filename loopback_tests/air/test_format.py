@@ -1,16 +1,12 @@
 """Format version 2 is stored data: it must stay as docs/packets.md describes it, and keep decoding."""
 
-import hashlib
-import struct
-import zlib
 from pathlib import Path
 
 import numpy as np
 import pytest
 import soundfile
-from scipy.signal import max_len_seq
 
-from costaslab import lfsr, receive
+from costaslab import receive
 from dsp.framing.air import frame
 from dsp.framing.base import Outgoing
 from dsp.link.settings import Link

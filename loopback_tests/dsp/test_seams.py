@@ -84,7 +84,12 @@ def test_cutting_the_input_anywhere_changes_nothing(mode, bare):
     in_lock = np.concatenate([part.symbols.locked for part in parts])
     np.testing.assert_array_equal(in_lock, whole.symbols.locked)
     values = np.concatenate([part.symbols.values for part in parts])
-    np.testing.assert_allclose(np.abs(values[in_lock]), np.abs(whole.symbols.values[in_lock]), atol=0.02)
+    times = np.concatenate([part.symbols.times for part in parts])
+    np.testing.assert_allclose(values[in_lock], whole.symbols.values[in_lock], atol=0.02)
+    np.testing.assert_allclose(times[in_lock], whole.symbols.times[in_lock], atol=0.05)
     small, large = Run(x, link, block=97), Run(x, link, block=len(x))
-    assert [type(message) for message in small.messages] == [type(message) for message in large.messages]
+    contents = [[getattr(m, "text", None) or m.payload for m in run.messages] for run in (small, large)]
+    assert contents[0] == contents[1]
     assert len(small.messages) == (0 if mode == "am" else 2)
+    assert (small.tester, small.status.lock_time) == (large.tester, large.status.lock_time)
+    assert small.status.carrier == pytest.approx(large.status.carrier, abs=0.01)

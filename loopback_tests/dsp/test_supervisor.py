@@ -94,3 +94,17 @@ def test_am_waits_through_a_pause_unless_its_level_has_been_steady():
     assert to_loss(speech, whistle) == pytest.approx(1.5 * 500, abs=64)
     assert speech.state is State.SEARCHING
     assert to_loss(locked("am"), NOISE._replace(quiet_intervals=8)) == 128
+
+
+def test_a_fall_from_the_usual_alignment_ends_a_lock_that_a_weak_signal_would_keep():
+    poor = GOOD._replace(alignment=0.25)
+    assert to_loss(locked(), poor) == 128
+    weak = Supervisor(MODES["bpsk"], Pace())
+    assert to_lock(weak, GOOD._replace(alignment=0.4))
+    assert to_loss(weak, poor) is None
+
+
+def test_a_line_in_the_same_band_does_not_end_an_aligned_lock_at_once():
+    line = Carrier(2250, tolerance=20, power=2, reach=375)
+    assert to_loss(locked(), GOOD._replace(carrier=line, level_changed=True)) > 256
+    assert to_loss(locked(), GOOD._replace(carrier=line, alignment=0.0)) == 64

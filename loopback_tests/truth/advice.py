@@ -15,7 +15,7 @@ BAUD_SHARE = 0.01
 """A hint gives three figures, and a timing loop pulls in about this far."""
 HEAVY_CLIPPING = 0.01
 """With this share of the samples at full scale, a warning is due."""
-_MODE = re.compile(rf"--mode ({'|'.join(USUAL_BAUD)})\b")
+_MODE = re.compile(rf"try --mode ({'|'.join(USUAL_BAUD)})\b")
 _BAUD = re.compile(r"(?:--baud|symbol rate seems to be) (\d+(?:\.\d+)?)")
 _PLACE = re.compile(r"(?:signal|arrives) near (-?\d+) Hz")
 
@@ -36,10 +36,11 @@ def _what_is_so(case):
         "clipping": _clipped_share(case) > 0,
         "not our PN test pattern": not (content == "pattern" and link.tuned_right)
         or bool(link.rival or link.station.flips == "burst" or tones),
+        "too garbled to count": content == "pattern" and not case.easy,
         # A tone in AM is two steady lines, and PSK31 closes with one.
         "bare carrier|whistle": tones or content == "tone" or bool(ours and ours.station.mode == "psk31"),
         "buzz|mains": bool(link.buzz),
-        "echoes|echo is to blame": link.smeared or bool(link.suppressed_db),
+        "echoes|(?<!noise or )echo is to blame": link.smeared or bool(link.suppressed_db),
         "something else in its band": tones or bool(link.rival),
         "packets arrive|a message began": content == "text",
         "text is incomplete|lost \\d+ of \\d+ frames": content == "text" and not has_whole_text,

@@ -9,7 +9,7 @@ from scipy.stats import binom
 from loopback_tests.truth import theory
 from loopback_tests.truth.links import BITS_PER_SYMBOL, PATTERN_MODES, USUAL_BAUD
 from loopback_tests.truth.transmitter import FIRST_FLIP, FLIPPED_SHARE
-from loopback_tests.truth.verdicts import RIGHT, WRONG, Verdict
+from loopback_tests.truth.verdicts import MISSED, RIGHT, WRONG, Verdict
 
 GAP = "\ufffd"
 CHANCE = 1e-5
@@ -55,13 +55,16 @@ def judge_bits(case):
     else:
         # An unbroken lock on a clear pattern counts all of it, but for what finding it and the end cost.
         since_lock = (ours.stop_s - (result["lock_time_s"] or 0)) * station.baud
-        unbroken = case.easy and not (result["lock_losses"] > bool(link.tail_s) or link.rival or station.flips)
+        unbroken = case.easy and not (
+            result["lock_losses"] > bool(link.tail_s) or link.rival or station.flips
+        )
         yield case.within("bits", max(width * (since_lock - UNCOUNTED_SYMBOLS), 1) if unbroken else 1, most)
     if not bits:
         return
     worst = _worst_error_rate(case)
     # Theory for white noise sets no upper limit in a room, or for a bare loop with its wide bandwidth.
-    bounded = not (link.smeared or link.tuning.bare) and worst < 0.05
+    bounded = not (link.smeared or link.tuning.bare or link.outruns_the_gain or link.outruns_the_loop)
+    bounded &= worst < 0.05
     counted_in_fade = min(faded, max(bits - width * heard / 2, 0))
     excused = ours.sent.flipped + width * EDGE_SYMBOLS * _cuts(link) + 0.6 * counted_in_fade
     yield case.within(
@@ -105,15 +108,23 @@ def compare_bits(lines, ours):
     return covered, errors
 
 
+def _lines_of_data(case):
+    """While the station is silent the receiver may lock on a whistle, whose line has next to no changes."""
+    lines = case.result["decided_bits"]
+    return [line for line in lines if not case.link.whistle or 0.05 < line.count("1") / len(line) < 0.95]
+
+
 def judge_decided_bits(case):
     link, ours = case.link, case.ours
     if not (case.easy and ours.station.mode == "bpsk" and ours.station.content != "pattern") or link.rival:
         return
-    covered, errors = compare_bits(case.result["decided_bits"], ours)
+    covered, errors = compare_bits(_lines_of_data(case), ours)
     count = len(ours.sent.symbols)
     allowed = binom.isf(CHANCE, count, _worst_error_rate(case)) + EDGE_SYMBOLS * _cuts(link)
     truth, got = f"{count} bits, {allowed:g} wrong at most", f"{covered} bits, {errors} wrong"
-    yield Verdict("decided_bits", WRONG if errors > allowed else MISSED if covered < 0.8 * count else RIGHT, truth, got)
+    yield Verdict(
+        "decided_bits", WRONG if errors > allowed else MISSED if covered < 0.8 * count else RIGHT, truth, got
+    )
 
 
 def judge_aids(case):
@@ -122,7 +133,7 @@ def judge_aids(case):
         count = len(case.ours.sent.symbols)
         bare_covered, bare_errors = compare_bits(case.result["narrow_bare_bits"], case.ours)
         if bare_covered > 0.8 * count and not bare_errors and len(case.result["narrow_bare_bits"]) == 1:
-            covered, errors = compare_bits(case.result["decided_bits"], case.ours)
+            covered, errors = compare_bits(_lines_of_data(case), case.ours)
             is_as_good = errors <= CHANCE_ERRORS and covered > bare_covered - 0.1 * count
             got = f"{covered} bits, {errors} wrong"
             yield Verdict("aids", RIGHT if is_as_good else WRONG, f"{bare_covered} bits, none wrong", got)

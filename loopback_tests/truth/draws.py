@@ -7,7 +7,17 @@ import numpy as np
 
 from loopback_tests.truth.links import PATTERN_MODES, UNSCRAMBLED, Link, Room, Station, Tone, Tuning
 
-MODE_SHARES = {"am": 4, "bpsk": 8, "qpsk": 3, "8psk": 2, "16qam": 2, "ax25": 2, "psk31": 2, "ao40": 1, "air": 1}
+MODE_SHARES = {
+    "am": 4,
+    "bpsk": 8,
+    "qpsk": 3,
+    "8psk": 2,
+    "16qam": 2,
+    "ax25": 2,
+    "psk31": 2,
+    "ao40": 1,
+    "air": 1,
+}
 BAUDS_BY_RATE = {
     8000: (250, 400, 500, 500, 1000, 1200),
     11_025: (500, 600, 1200),
@@ -37,7 +47,13 @@ def draw(seed):
         link = IMPAIRMENTS[index](link, random)
     # The tuner keeps only a band around the signal, so the level of anything else has no one truth.
     alone = not (link.rival or link.whistle or link.buzz or link.clipped or link.suppressed_db)
-    if alone and link.tuned_right and not link.tuning.bare and link.station.mode != "air" and random.random() < 0.12:
+    if (
+        alone
+        and link.tuned_right
+        and not link.tuning.bare
+        and link.station.mode != "air"
+        and random.random() < 0.12
+    ):
         link = replace(link, tuning=replace(link.tuning, iq_shift=round(random.uniform(0, link.rate / 2))))
     return link
 
@@ -124,7 +140,9 @@ def _unchanged(link, random):
 
 def _add_drift(link, random):
     """Doppler moves a satellite by tens of Hz a second, and a PSK31 radio drifts by about one."""
-    usual = {"psk31": 1.5, "ax25": 50, "ao40": 50, "bpsk": 50, "am": 20, "air": 0.1}.get(link.station.mode, 10)
+    usual = {"psk31": 1.5, "ax25": 50, "ao40": 50, "bpsk": 50, "am": 20, "air": 0.1}.get(
+        link.station.mode, 10
+    )
     largest = min(usual, 0.8 * EDGE_HZ / link.seconds)
     drift = _signed(random, largest / 10, largest)
     return replace(link, station=replace(link.station, drift_hz_per_s=drift))

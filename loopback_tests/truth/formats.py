@@ -184,7 +184,11 @@ def unscrambled_bits(content, count, random):
         lengths = random.geometric(1 / random.uniform(4, 20), count)
         return (np.arange(count) % 2).repeat(np.minimum(lengths, 100))[:count]
     if content != "prose":
-        filler = [0, 1] if content == "alternating" else (FLAG, [0, 0, 1, 1], [1], [1] * 9 + [0])[random.integers(4)]
+        filler = (
+            [0, 1]
+            if content == "alternating"
+            else (FLAG, [0, 0, 1, 1], [1], [1] * 9 + [0])[random.integers(4)]
+        )
         for _ in range(random.integers(1, 3)):
             stretch = bits[random.integers(count * 3 // 4) :][: random.integers(60, 400)]
             stretch[:] = np.resize(filler, len(stretch))

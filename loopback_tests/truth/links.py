@@ -126,6 +126,17 @@ class Link:
         return bool(self.room or self.echo or self.tilt_hz)
 
     @property
+    def outruns_the_gain(self):
+        """16-QAM's levels are 2.5 dB apart, and a suppressor takes that much in a few dozen symbols."""
+        return bool(self.suppressed_db) and self.station.mode == "16qam"
+
+    @property
+    def outruns_the_loop(self):
+        """A second-order loop lags a drift by 2π·drift/ωn², with ωn = 1.89·BL. 0.05 rad costs 8-PSK 1 dB."""
+        bandwidth, drift = self.tuning.bandwidth, abs(self.station.drift_hz_per_s)
+        return bandwidth is not None and math.tau * drift / (1.89 * bandwidth) ** 2 > 0.05
+
+    @property
     def amplitude(self):
         """The peak of a station that sends BPSK or a tone in AM, which is what --amplitude asks for."""
         return 10 ** (self.level_dbfs / 20) * (math.sqrt(2) if self.tuning.mode == "am" else 1)
@@ -177,4 +188,8 @@ class Link:
         parts += [f"stops {self.tail_s:.1f} s early"] * bool(self.tail_s)
         if self.fade:
             parts.append(f"gone from {self.fade[0]:.0%} to {self.fade[1]:.0%}")
-        return ", ".join(parts + ["clipped"] * self.clipped) + "; " + " ".join(self.flags()).replace(str(OWN_LOOP), OWN_LOOP.name)
+        return (
+            ", ".join(parts + ["clipped"] * self.clipped)
+            + "; "
+            + " ".join(self.flags()).replace(str(OWN_LOOP), OWN_LOOP.name)
+        )

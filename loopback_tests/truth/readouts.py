@@ -110,7 +110,12 @@ def _symbols_to_lock(case):
 def judge_vco(case):
     """In lock on a station that is still there, the VCO is on its carrier. The loop may be 1.1 s behind."""
     arrival, seconds = followed(case), case.recording.seconds
-    if case.result["locked"] and arrival and arrival.stop_s > seconds - 0.01 and case.link.tuning.mode != "air":
+    if (
+        case.result["locked"]
+        and arrival
+        and arrival.stop_s > seconds - 0.01
+        and case.link.tuning.mode != "air"
+    ):
         low, high = sorted(arrival.station.carrier_at(seconds - late) for late in (0, 1.2))
         if arrival.station.content != "speech":  # In a pause the VCO follows the noise.
             yield case.within("vco_hz", low - VCO_HZ, high + VCO_HZ)
@@ -127,6 +132,7 @@ def judge_losses(case):
         fewest += start - stop > hold_s(ours.station) and result["lock_time_s"] < stop and result["locked"]
     # PSK31 closes with a steady carrier, which a receiver may take for the end.
     most = bool(link.tail_s or link.station.mode == "psk31") if case.easy else math.inf
+    most += bool(link.rival and link.lead_s)  # Until our station starts, the other one is a fair lock.
     yield case.within("lock_losses", fewest, most)
 
 
@@ -196,11 +202,15 @@ def judge_signal_level(case):
     def limits(arrival):
         stretches = arrival.stretches
         if case.easy:
-            stretches = [(max(arrival.stop_s - 1.5 - 320 / arrival.station.baud, arrival.start_s), arrival.stop_s)]
+            stretches = [
+                (max(arrival.stop_s - 1.5 - 320 / arrival.station.baud, arrival.start_s), arrival.stop_s)
+            ]
         if case.link.tuning.mode == "air":  # The last frame that decodes may be the first.
             stretches = arrival.stretches
         starts = [start for a, b in stretches for start in np.arange(a, max(b - 0.25, a + 0.01), 0.05)]
-        levels = [theory.decibels(2 * np.mean(recording.audio[round(s * rate) :][: rate // 4] ** 2)) for s in starts]
+        levels = [
+            theory.decibels(2 * np.mean(recording.audio[round(s * rate) :][: rate // 4] ** 2)) for s in starts
+        ]
         return min(levels) - LEVEL_DB, max(levels) + LEVEL_DB
 
     if not _owns_up_to_a_tone(case):

@@ -7,6 +7,7 @@ import multiprocessing
 import os
 import tempfile
 from collections import Counter, defaultdict
+from concurrent.futures import ProcessPoolExecutor
 from dataclasses import replace
 from pathlib import Path
 
@@ -33,7 +34,9 @@ OUTCOMES = (RIGHT, WRONG, FALSE_LOCK, MISSED, SILENT)
 def write(recording, path):
     """Writes the audio, and returns the arguments of the command that receives it."""
     link = recording.link
-    soundfile.write(path, recording.audio if link.tuning.iq_shift is None else as_iq(recording), link.rate, "FLOAT")
+    soundfile.write(
+        path, recording.audio if link.tuning.iq_shift is None else as_iq(recording), link.rate, "FLOAT"
+    )
     return ["rx", str(path), *link.flags(), "--json"]
 
 
@@ -61,13 +64,14 @@ def answer(seed):
     try:
         result, tuning = receive(recording), link.tuning
         # The loop to compare with is told the carrier, so the receiver must know which station is meant.
-        is_meant = tuning.carrier is not None or not link.rival
-        if link.tuned_right and tuning.mode == "bpsk" and link.station.content != "pattern":
-            if is_meant and not tuning.bare:
-                carrier, bandwidth = round(link.station.carrier_at(link.lead_s), 1), link.station.baud / 25
-                narrow = replace(tuning, bare=True, carrier=carrier, bandwidth=bandwidth, iq_shift=None)
-                bare = replace(recording, link=replace(link, tuning=narrow))
-                result["narrow_bare_bits"] = receive(bare)["decided_bits"]
+        is_meant = not link.rival or (tuning.carrier is not None and "gaps" not in link.impairments())
+        has_data = link.tuned_right and tuning.mode == "bpsk" and link.station.content != "pattern"
+        if has_data and is_meant and not tuning.bare:
+            carrier = round(link.station.carrier_at(link.lead_s), 1)
+            bandwidth = tuning.bandwidth or link.station.baud / 25
+            narrow = replace(tuning, bare=True, carrier=carrier, bandwidth=bandwidth, iq_shift=None)
+            bare = replace(recording, link=replace(link, tuning=narrow))
+            result["narrow_bare_bits"] = receive(bare)["decided_bits"]
     except Exception as error:  # One crash must not hide the other links' verdicts.
         return recording, error
     return recording, result
@@ -87,8 +91,8 @@ def examine(seed):
 def examine_all(seeds):
     """`examine` for each seed in turn, on every core."""
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    with multiprocessing.get_context("spawn").Pool() as pool:
-        yield from pool.imap(examine, seeds)
+    with ProcessPoolExecutor(mp_context=multiprocessing.get_context("spawn")) as pool:
+        yield from pool.map(examine, seeds)
 
 
 def line(link, verdict):
@@ -118,7 +122,10 @@ class Tally:
         self.easy_links += easy
         self.missed_links += any(verdict.outcome == MISSED for verdict in verdicts)
         for verdict in verdicts:
-            rows = [self.by_readout[verdict.readout], self.by_mode[link.tuning.mode + " bare" * link.tuning.bare]]
+            rows = [
+                self.by_readout[verdict.readout],
+                self.by_mode[link.tuning.mode + " bare" * link.tuning.bare],
+            ]
             rows += [self.by_impairment[name] for name in link.impairments() or ["none"]]
             rows += [self.on_hard_links[verdict.readout]] * (link.tuned_right and not easy)
             for row in rows:

@@ -9,7 +9,7 @@ from loopback_tests.truth.data import GAP, is_faithful
 from loopback_tests.truth.judge import judge
 from loopback_tests.truth.links import Link, Station, Tone, Tuning
 from loopback_tests.truth.sweep import Tally
-from loopback_tests.truth.verdicts import FALSE_LOCK, MISSED, RIGHT, WRONG
+from loopback_tests.truth.verdicts import FALSE_LOCK, MISSED, NOT_DUE, RIGHT, WRONG
 
 STATION = Station("qpsk", "pattern", 500, 2000, clock_ppm=300)
 LINK = Link(0, 8000, 5, level_dbfs=-30, snr_db=12, tuning=Tuning("qpsk", 500, bandwidth=5), station=STATION)
@@ -18,7 +18,11 @@ TRUE = {
     "locked": True,
     "lock_time_s": 0.6,
     "carrier_hz": 2000.1,
+    "vco_hz": 2001,
+    "lock_losses": 0,
+    "signal_level_dbfs": -29.7,
     "bits": 4300,
+    "bits_uncounted": 0,
     "bit_errors": 0,
     "slips": 0,
     "clock_ppm": 310,
@@ -37,7 +41,7 @@ NOTHING = {"locked": False, **NO_BITS, **NULLS, "unknown": dict.fromkeys(NULLS, 
 def faults(link, **changes):
     recording = record(link)
     result = TRUE | {"seconds": recording.seconds} | changes
-    return {v.readout: v.outcome for v in judge(recording, result) if v.outcome != RIGHT}
+    return {v.readout: v.outcome for v in judge(recording, result) if v.outcome not in (RIGHT, NOT_DUE)}
 
 
 def sending(**changes):
@@ -99,10 +103,9 @@ def test_a_null_needs_a_reason():
 def test_a_receiver_that_says_nothing_misses_the_targets():
     tally = Tally()
     tally.add(LINK, judge(record(LINK), TRUE), easy=True)
-    assert tally.meets_targets
+    assert tally.failures() == []
     tally.add(LINK, judge(record(LINK), TRUE | NOTHING), easy=True)
-    assert tally.wrong_share == 0
-    assert not tally.meets_targets
+    assert "missed" in tally.failures()
 
 
 def test_flipped_bits_are_counted_or_owned_up_to():

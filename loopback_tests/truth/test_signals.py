@@ -117,6 +117,6 @@ def test_the_product_reads_the_messages(mode):
 def test_the_draws_repeat_and_cover_every_kind_of_link():
     links = [draw(seed) for seed in range(300)]
     assert links[7] == draw(7)
-    assert len({name for link in links for name in link.impairments()}) == 11
-    assert len({(link.tuning.mode, link.tuning.bare) for link in links}) == 9
-    assert np.mean([len(link.impairments()) <= 2 for link in links]) > 0.9
+    assert len({name for link in links for name in link.impairments()}) == 15
+    assert len({(link.tuning.mode, link.tuning.bare) for link in links}) == 11
+    assert np.mean([len(link.impairments()) <= 2 for link in links]) > 0.85

@@ -63,7 +63,7 @@ def bit_error_rate(station, rate, snr_db):
 def is_clear(recording, worst_snr_db):
     """Whether our station is there for the taking, for a receiver that is given the right flags."""
     link, station = recording.link, recording.link.station
-    if station is None or link.smeared or link.fade or link.clipped:
+    if station is None or link.smeared or link.fade or link.clipped or link.outruns_the_gain:
         return False
     others = [other for other in (link.rival, link.whistle, link.buzz) if other]
     if link.tuning.bare:  # It has no filter, so it sees the whole band.

@@ -55,7 +55,7 @@ def readings(listening: Readable, status: Status) -> dict[str, str]:
         status: Its `back_end.status`, which takes time to work out, so that callers ask only once.
     """
     back_end = listening.back_end
-    counts = back_end.decoder.counts
+    counts = back_end.counts
     name, hz = ("carrier", status.carrier) if status.locked else ("VCO", status.vco)
     values = {
         "lock": _lock_text(back_end, status),

@@ -149,7 +149,9 @@ class BitsFile(FileSink[Block]):
         self._write(self._gatherer.process(item.reception.symbols))
 
     def _write(self, pieces: list[Bits]) -> None:
-        self._file.write(b"".join((bits.values + ord("0")).tobytes() + b"\n" * bits.is_last for bits in pieces))
+        self._file.write(
+            b"".join((bits.values + ord("0")).tobytes() + b"\n" * bits.is_last for bits in pieces)
+        )
 
     def _end_lock(self) -> None:
         if self._gatherer:

@@ -13,6 +13,8 @@ from dsp.symbols.constellations import Constellation
 # The pattern is recognised when 93 symbols (three periods of PN-31) match it with at most a fifth of
 # their bits wrong. Random bits do that less than once in a million windows.
 _WINDOW, _MOST_WRONG_IN_WINDOW = 93, 0.2
+# In a loop that keeps slipping, only the changes from one symbol to the next still resemble the pattern's.
+_MOST_WRONG_CHANGES = 0.33
 # A cumulative-sum test tells when the pattern is lost. Half the bits are then wrong and otherwise
 # few are, so it sums the errors above a quarter of the bits. The alarm level is high enough that
 # 25 wrong bits in a row still count as errors.
@@ -74,6 +76,7 @@ class BerTester:
         self._sent = pattern_symbols(constellation)
         rotations = np.exp(2j * np.pi * np.arange(constellation.symmetry) / constellation.symmetry)
         self._patterns = np.stack([constellation.decide(self._sent * rotation) for rotation in rotations])
+        self._pattern_changes = (self._patterns ^ np.roll(self._patterns, 1, axis=1))[:1]
         related = (
             pattern_symbols(Constellation(*kind)) for kind in _RELATED if kind[1] != constellation.order
         )
@@ -81,6 +84,8 @@ class BerTester:
         self._allowance = _ALLOWED_SHARE * constellation.bits_per_symbol
         self.foreign_symbols = 0
         """How many symbols arrived in lock and were not the pattern."""
+        self.garbled_symbols = 0
+        """How many of those still resembled it."""
         self.unchanging_symbols = 0
         """How many of those never changed, as on a bare carrier."""
         self._pending, self._labels = np.zeros(0, complex), np.zeros(0, np.uint8)
@@ -129,6 +134,11 @@ class BerTester:
             return None  # this is another mode's pattern
         return Alignment(rotation, (place - start - self._position) % len(self._sent))
 
+    def _is_garbled_pattern(self) -> bool:
+        changes = self._labels[1:_WINDOW] ^ self._labels[: _WINDOW - 1]
+        most_errors = int(_MOST_WRONG_CHANGES * _WINDOW)
+        return _best_fit(changes, self._pattern_changes, _BITS_SET, most_errors)[0] >= 0
+
     def _errors(self, alignment: Alignment, count: int | None = None) -> Array:
         """Return the wrong bits in each pending symbol, or in the first `count`."""
         labels = self._labels[:count]
@@ -165,7 +175,8 @@ class BerTester:
         self._failed_hunts = 0 if found else self._failed_hunts + 1
         if found is None:
             self.foreign_symbols += step
-            if np.count_nonzero(np.diff(self._labels[:_WINDOW])) < _WINDOW // 10:
+            self.garbled_symbols += step * self._is_garbled_pattern()
+            if np.count_nonzero(np.diff(self._labels[:_WINDOW])) < 3:
                 self.unchanging_symbols += step
             self._pass_over(step)
             return True

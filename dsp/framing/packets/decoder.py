@@ -3,9 +3,6 @@
 import itertools
 from collections.abc import Iterator
 
-import numpy as np
-
-from dsp.core.arrays import Array
 from dsp.core.signals import Equalized, Symbols
 from dsp.framing.base import Decoder, Message, runs
 from dsp.framing.packets import layout
@@ -99,10 +96,14 @@ class PacketDecoder(Decoder):
         if tester.foreign_symbols > counts.bits and not self._preambles:
             if tester.unchanging_symbols > tester.foreign_symbols / 2:
                 found.append("this is a bare carrier with no data on it, so no bits were counted")
+            elif counts.bits or tester.garbled_symbols > tester.foreign_symbols / 4:
+                found.append("the test pattern is too garbled to count for most of the time")
             else:
                 found.append("the data is not our PN test pattern, so no errors were counted")
         if self._unknown_version is not None:
             found.append(f"packets of format version {self._unknown_version} were skipped: update costaslab")
+        elif counts.bits:  # at a gap in the pattern, a few symbols may pass for a preamble
+            pass
         elif not self.messages and self._bodies >= (1 if self._finished else 3):
             found.append(
                 "packets arrive, but all damaged: check --mode, and try a better level or a lower --baud"

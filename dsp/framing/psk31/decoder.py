@@ -17,8 +17,10 @@ _SETTLING_SYMBOLS = 8  # at a signal's start, while the phase and the timing are
 _OPENING_ZEROS = 12
 _CLOSING_ONES = 2 * LONGEST_WORD  # a steady carrier this long closes a transmission
 _SHORTEST_PAUSE = 6  # more zeros than this between two characters are a typist's pause
-# In random bits half of the gaps have more than two zeros, and in real Varicode few do.
-_FEWEST_CHARACTERS, _CHARACTERS_PER_FAULT = 12, 5
+# In random bits, as from a wrong baud rate, half of the gaps have more than two zeros. In real Varicode
+# few do. Each good character earns a point and each fault costs three, so random bits reach the opening
+# credit in one try of 1,500. Text that is under way may lose up to the most credit before it is held back.
+_CHARACTERS_PER_FAULT, _OPENING_CREDIT, _MOST_CREDIT = 3, 12, 30
 # Symbols are all of one size, and speech is not. For the sizes a and b of two in a row, 2ab/(a² + b²)
 # is 0.9 on average at an Es/N0 of 7 dB, and about 0.7 for speech.
 _LEAST_EVENNESS = 0.85
@@ -87,6 +89,11 @@ class Psk31Decoder(Decoder):
         self._extra_zeros = self._ones = self._credit = 0
         self._flawless, self._evenness_sum = False, 0.0
         self._kinds: set[int] = set()
+        self._unproved = (
+            bytearray()
+        )  # characters that wait until the bits have shown themselves to be Varicode
+        self._is_varicode = self._has_made_sense = False
+        self._good_words = self._faults = 0
         self._after_carriage_return, self._in_transmission, self._line_length = False, False, 0
 
     def process(self, symbols: Symbols) -> list[Message]:
@@ -102,9 +109,13 @@ class Psk31Decoder(Decoder):
                     messages.append(Text(text, is_typed=True))
                 self._in_transmission = True
             if self._ones == _CLOSING_ONES and self._in_transmission and self._flawless and squelch.is_sure:
-                self.working |= self._evenness_sum > 0  # a short message that opens and closes properly
+                self._has_made_sense |= (
+                    self._evenness_sum > 0
+                )  # a short message that opens and closes properly
             if self._ones == _CLOSING_ONES or squelch.hears_nothing:
                 messages += self.finish()
+        # An idle pattern in other data can pass for Varicode for a while, so the whole is judged too.
+        self.working = self._has_made_sense and self._good_words > _CHARACTERS_PER_FAULT * self._faults
         return messages
 
     def finish(self) -> list[Message]:
@@ -120,7 +131,9 @@ class Psk31Decoder(Decoder):
             self._word, self._word_is_whole, self._extra_zeros = "", False, 0
         elif not (self._word or bit):
             self._extra_zeros += 1
-            self._flawless |= self._extra_zeros == _OPENING_ZEROS and not self._in_transmission
+            if self._extra_zeros == _OPENING_ZEROS:  # idling is proof enough
+                self._flawless |= not self._in_transmission
+                self._is_varicode, self._credit = True, max(self._credit, _OPENING_CREDIT)
             self._word_is_whole |= self._extra_zeros >= len(GAP)
         else:
             self._word = (self._word + "01"[bit])[-2 * LONGEST_WORD :]
@@ -134,12 +147,25 @@ class Psk31Decoder(Decoder):
         """Return the bytes that the squelch has passed, and judge whether they are really Varicode."""
         words, self._squelch.waiting = self._squelch.waiting, []
         for byte, is_ragged in words:
-            self._credit += -_CHARACTERS_PER_FAULT if byte is None or is_ragged else 1
-            self._flawless &= byte is not None and not is_ragged
+            is_good = byte is not None and not is_ragged
+            self._credit = min(
+                max(self._credit + (1 if is_good else -_CHARACTERS_PER_FAULT), 0), _MOST_CREDIT
+            )
+            self._flawless &= is_good
+            self._good_words += is_good
+            self._faults += not is_good
             self._kinds.add(byte or 0)
-        is_text = self._credit >= _FEWEST_CHARACTERS and len(self._kinds) >= _FEWEST_KINDS
-        self.working |= is_text and self._evenness_sum > 0
-        return bytes(byte for byte, _ in words if byte is not None)
+            self._unproved += b"" if byte is None else bytes([byte])
+            if not self._credit:
+                self._is_varicode, self._unproved, self._kinds = False, bytearray(), set()
+            self._is_varicode |= self._credit >= _OPENING_CREDIT and len(self._kinds) >= _FEWEST_KINDS
+        is_text = self._credit >= 2 * _OPENING_CREDIT and len(self._kinds) >= _FEWEST_KINDS
+        self._has_made_sense |= is_text and self._evenness_sum > 0
+        if not self._is_varicode:
+            del self._unproved[: -4 * _MOST_CREDIT]
+            return b""
+        passed, self._unproved = bytes(self._unproved), bytearray()
+        return passed
 
     def _edited(self, text: str) -> str:
         """Return `text` with plain line ends, and without any backspace that has nothing to erase."""

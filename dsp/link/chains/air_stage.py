@@ -71,7 +71,8 @@ class AirStage:
     def _take(self, reports: list[FrameReport]) -> list[Message]:
         for report in reports:
             was_locked = self._locked_at(self._end_of(report))
-            self._losses += was_locked and report.data is None
+            had_lock = self.latest is not None and self.latest.data is not None
+            self._losses += had_lock and (report.data is None or not was_locked)
             if report.data is not None:
                 end = min(report.start + frame.PERIOD / self._link.baud, self._seconds)
                 self._signal_level = self._levels.level_between(max(end - 1, report.start), end)
@@ -107,7 +108,7 @@ class AirStage:
             locked=locked,
             carrier_detected=locked or self._receiver.hears_training,
             lock_time=self.lock_time,
-            losses=self._losses,
+            losses=self._losses + (not locked and self.latest is not None and self.latest.data is not None),
             carrier=carrier,
             level=None if "level" in reasons else 10 * math.log10(power),
             signal_level=self._signal_level,

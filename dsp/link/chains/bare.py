@@ -21,6 +21,7 @@ from dsp.filters.agc import Agc
 from dsp.filters.fir import Delay
 from dsp.link.chains.base import SupervisedChain
 from dsp.link.chains.symbol_stage import SymbolBlock, SymbolStage, baseband_between, filter_and_sample
+from dsp.link.chains.timing_aid import TimingAid
 from dsp.link.demodulators import bare_demodulator, measure_delay, tuned_loop
 from dsp.link.equalizing import packet_equalizer
 from dsp.link.front_end import FrontEnd
@@ -32,6 +33,7 @@ from dsp.link.supervisor import Carrier, Evidence, State
 from dsp.timing.recovery import Strobes, restart_timing
 
 _LEVELLING_SECONDS = 0.1  # many periods of AM's tone, and yet quicker than a noise suppressor's fade
+_SLIPPING = 0.012  # of the baud rate: more than one slip in an interval, or than a drift of 80 Hz/s explains
 _LEVELLING_CEILING = 4.0  # times the rms, which only the first moment of a signal reaches
 
 
@@ -51,6 +53,7 @@ def _run_path(
         if stop == detector.end:
             if searching:  # noise would lead the timing loop astray
                 restart_timing(stage.timing, 0)
+            detector.watches_slips = not searching
             if end_interval(detector, phase[stop - stage.start - 1]):
                 break
     return strobes
@@ -67,6 +70,7 @@ class BareChain(SupervisedChain):
         self.delay = measure_delay(self.demodulator, link, settings.amplitude)
         self.symbol_delay = self.delay + self._stage.delay
         self.tail = self.symbol_delay + link.samples(0.25) + 3
+        self._timing_aid = TimingAid(link, self._stage, self._search, 0, self.delay - self._front_end.delay)
         self._audio_line = Delay(self.delay, np.float32)
         self._packets = packet_equalizer(link)
         self._phase_offset = 0.0
@@ -138,8 +142,17 @@ class BareChain(SupervisedChain):
         link, detector = self.link, self._detector
         vco = link.carrier + detector.phase_advance / math.tau * link.rate / detector.interval
         carrier = self._search.find(now, vco if self._supervisor.state.is_lock else None)
+        if carrier and carrier.is_certain and self._supervisor.state.is_lock:
+            # A wide loop stays aligned even as it slips, since it follows the noise.
+            carrier = carrier._replace(tolerance=min(carrier.tolerance, _SLIPPING * link.baud))
         # A false lock in QPSK lies a quarter of the baud rate away, so the band can rule it out.
         return Evidence(carrier and carrier._replace(is_certain=True), vco, float(detector.alignment))
 
     def _obey(self, jump: Carrier | None, earlier: State) -> None:
-        """A bare loop takes no orders."""
+        """A bare loop takes no orders, but the symbol timing after it does."""
+        now = int(self._detector.now)
+        if self.link.mode.has_symbols and self.link.constellation.symmetry == 2:
+            if jump and not earlier.is_lock:
+                self._timing_aid.start(jump, now)
+            elif self._fresh_carrier:
+                self._timing_aid.check(self._fresh_carrier, now, in_lock=False)

@@ -63,6 +63,9 @@ class SupervisedChain(Chain):
         self._search = CarrierSearch(link, search_ahead)
         self._detector = make_detector(link.constellation)
         self._changes: list[StateChange] = []
+        self._jumps: list[int] = []
+        self._fresh_carrier: Carrier | None = None
+        """The carrier under the VCO, if the search has found it for the present decision."""
         self._last_change = StateChange(0, State.SEARCHING)
         self._start_supervising()
 
@@ -87,6 +90,7 @@ class SupervisedChain(Chain):
     def restart(self, near: float | None) -> None:
         earlier = self._supervisor.state
         self._search.look_near(near)
+        self._fresh_carrier = None
         self._start_supervising()
         self._obey(None, earlier)
 
@@ -108,7 +112,8 @@ class SupervisedChain(Chain):
             symbols = count
             if detector.decision_due:
                 detector.decision_due = finished = False
-                self._decide()
+                if self._decide():
+                    self._jumps.append(symbols)
         locked, detected = np.array(flags).T.repeat(counts, axis=1)
         return locked, detected
 
@@ -131,15 +136,20 @@ class SupervisedChain(Chain):
         carrier = self._supervisor.carrier
         return carrier is not None and carrier.is_certain
 
-    def _decide(self) -> None:
+    def _decide(self) -> bool:
+        """Let the supervisor decide. Return whether the loop, or its timing, was put on another signal."""
         detector, earlier = self._detector, self._supervisor.state
         level_changed = not detector.least_power <= detector.input_power <= detector.most_power
         evidence = self._evidence(int(detector.now))._replace(
             level_changed=level_changed, quiet_intervals=int(detector.quiet_intervals)
         )
         jump = self._supervisor.decide(evidence)
+        is_under_vco = evidence.carrier and evidence.carrier.agrees_with(evidence.vco)
+        self._fresh_carrier = evidence.carrier if is_under_vco else None
         self._obey(jump, earlier)
         self._plan_next_interval()
+        is_new = jump is not None and (earlier is State.SEARCHING or not jump.agrees_with(evidence.vco))
+        return is_new and (self.settings.acquire or (self.settings.bare and earlier is State.SEARCHING))
 
     def _plan_next_interval(self) -> None:
         detector, supervisor = self._detector, self._supervisor
@@ -171,10 +181,12 @@ class SupervisedChain(Chain):
     def _reception(self, **signals: object) -> Reception:
         """Return a reception of these signals, with the supervisor's state and its changes."""
         changes, self._changes = self._changes, []
-        return Reception(
+        reception = Reception(
             locked=self._supervisor.state.is_lock,
             carrier_detected=self._carrier_detected,
             changes=changes,
             mains_hz=self._search.mains_hz,
             **signals,  # type: ignore[arg-type]
         )
+        reception.symbols.jumps, self._jumps = tuple(self._jumps), []
+        return reception

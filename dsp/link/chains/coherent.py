@@ -228,8 +228,8 @@ class CoherentChain(SupervisedChain):
             loop.steer(supervisor.rest_frequency or link.carrier)
         elif not 0 < loop.frequency < link.rate / 2:
             loop.steer(link.carrier)
-        if supervisor.state is State.LOCKED and supervisor.carrier and self.settings.acquire:
-            self._timing_aid.check(supervisor.carrier, now)
+        if self._fresh_carrier and self.settings.acquire:
+            self._timing_aid.check(self._fresh_carrier, now, supervisor.state is State.LOCKED)
         self._set_loop(restart_drift_aid=not (earlier is supervisor.state is State.LOCKED))
         self._detector.start_phase = loop.phase
 

@@ -126,7 +126,7 @@ def _phase_error(output: Array) -> Array:
 
 
 class DifferentialChain(SupervisedChain):
-    pace = Pace(proof=32)
+    pace = Pace(proof=32, locked_interval=32)
     _search: StationSearch
 
     def __init__(self, link: Link, settings: LoopSettings) -> None:
@@ -226,7 +226,7 @@ class DifferentialChain(SupervisedChain):
         if station and station.is_tone:  # a transmission closes with its carrier
             station = station._replace(is_tone=False)
         is_elsewhere = station is not None and not station.agrees_with(vco)
-        return Evidence(station, vco, alignment, signal_gone=is_elsewhere)
+        return Evidence(station, vco, alignment, signal_gone=is_elsewhere or station is None)
 
     def _plan_next_interval(self) -> None:
         super()._plan_next_interval()

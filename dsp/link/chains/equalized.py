@@ -213,7 +213,8 @@ class EqualizedChain(SupervisedChain):
             if fits or not supervisor.state.is_lock or not carrier.agrees_with(vco):
                 return Evidence(carrier, vco, alignment, known_symbols_fit=fits)
         if supervisor.state.is_lock and alignment > supervisor.least_alignment:
-            return Evidence(self._carrier(loop.frequency), vco, alignment)  # this loop cannot slip far
+            own = self._carrier(loop.frequency)  # this loop cannot slip far
+            return Evidence(self._search.preferred_to(now, vco) or own, vco, alignment)
         tape, next_symbol = self._equalizer.tape, int(self._equalizer.position.next)
         if supervisor.state.is_lock and power(tape.out.before[:next_symbol][-LOCKED_INTERVAL:]) < _GONE:
             return Evidence(None, vco, alignment, signal_gone=True)

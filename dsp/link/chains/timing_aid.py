@@ -21,9 +21,13 @@ class TimingAid:
         stage: Has the timing loop.
         search: Has the last window of the input.
         ahead: How many samples of that window have yet to reach the mixer.
+        late: By how many samples the mixer's input lags the search's, beyond those.
     """
 
-    def __init__(self, link: Link, stage: SymbolStage, search: CarrierSearch, ahead: int) -> None:
+    def __init__(
+        self, link: Link, stage: SymbolStage, search: CarrierSearch, ahead: int, late: int = 0
+    ) -> None:
+        self._late, self._awaits_symbols = late, False
         self._link, self._stage, self._search, self._ahead = link, stage, search, ahead
         window, clock_range = link.samples(link.mode.search_window), link.mode.clock_range
         self._finder = (
@@ -35,14 +39,19 @@ class TimingAid:
     def start(self, carrier: Carrier, now: int) -> None:
         """Put the loop on the symbols of a carrier that the VCO has just jumped to."""
         clock = self._measure(carrier, now)
-        if clock is None or clock.period == self._link.samples_per_symbol:
+        self._awaits_symbols = carrier.is_tone
+        if carrier.is_tone:
+            restart_timing(self._stage.timing.state, 0)
+        elif clock is None or clock.period == self._link.samples_per_symbol:
             self._set(now, carrier.symbol_time, clock_error=0.0)
         else:
             self._adopt(clock, now)
 
-    def check(self, carrier: Carrier, now: int) -> None:
-        """The carrier loop locks whatever the timing does. So see that the rate is right in lock too."""
-        clock = self._measure(carrier, now)
+    def check(self, carrier: Carrier, now: int, in_lock: bool) -> None:
+        """The carrier loop locks whatever the timing does, and even before there are symbols to time."""
+        if self._awaits_symbols and not carrier.is_tone:
+            self.start(carrier, now)
+        clock = self._measure(carrier, now) if in_lock else None
         if clock and clock.is_certain:
             miss = self._clock_error(clock) - self._stage.timing.state.integrator
             if abs(miss) > _PULL_IN_RANGE:
@@ -67,4 +76,4 @@ class TimingAid:
         timing = self._stage.timing
         restart_timing(timing.state, _AGE_AFTER_JUMP)
         timing.state.integrator = clock_error
-        timing.move_to(now + self._stage.delay + symbol_time, now)
+        timing.move_to(now + self._late + self._stage.delay + symbol_time, now)

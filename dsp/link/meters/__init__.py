@@ -29,6 +29,8 @@ _SNR_SYMBOLS = 256  # with these the SNR scatters by 0.3 dB
 _PROOF_SYMBOLS = 48  # before lock is declared, the loop has been on the carrier for this long at least
 _NARROW_LOOP = 0.05  # of the baud rate; such a loop takes a tenth of the noise out of Q
 _SHORTEST_STRETCH = 16  # symbols
+_CLIPPED_SHARE = 0.05  # of the samples; clipping takes noise away too, and with so many that shows in the SNR
+_LEAST_SNR_OF_WIDE_LOOP = 1.0  # dB; below this, a loop as wide as the baud rate cuts symbols in two
 _NEVER_LOCKED = "the receiver never locked"
 
 
@@ -62,6 +64,11 @@ class Status:
     """Why a reading is None, under its name."""
 
 
+def _is_clipped(audio: Array) -> bool:
+    size = np.abs(audio)
+    return bool(np.mean(size >= max(0.9999 * size.max(), 0.99)) > _CLIPPED_SHARE)
+
+
 class Meters:
     """One thread calls `add`. Any thread may ask for the `status`."""
 
@@ -85,13 +92,13 @@ class Meters:
     def add(self, reception: Reception) -> None:
         if reception.follows_gap:
             self._clock.interrupt()
-        self._clock.add(reception.symbols.times, reception.symbols.locked)
+        self._clock.add(reception.symbols)
         if len(reception.input):
             self._recent += (reception,)
         for change in reception.changes:
             self._note(change)
         self._now = reception.start + len(reception.input)
-        kept_from = self._now - self._span - self._link.samples(2 * LOCKED_INTERVAL)
+        kept_from = self._now - self._span - self._link.samples(2 * LOCKED_INTERVAL) - self._receiver.delay
         while len(self._recent) > 1 and self._recent[1].start <= kept_from:
             self._recent = self._recent[1:]
 
@@ -113,6 +120,7 @@ class Meters:
         self._losses += was.is_lock and not change.state.is_lock
         if change.state.is_lock and (self.lock_time is None or (self._only_tones and not change.on_tone)):
             self.lock_time, self._only_tones = self._declared_at / link.rate, change.on_tone
+            self._losses = 0  # leaving a whistle for the first station is no loss
 
     def _settled_at(self, declared: int) -> int:
         """A bare loop's lock time is its own, and not the time that the lock detector needs to be sure."""
@@ -145,16 +153,23 @@ class Meters:
             narrow_loop=self._receiver.settings.design(link).bandwidth < _NARROW_LOOP * link.baud,
             matched_delay=self._receiver.symbol_delay - self._receiver.delay,
         )
-        kept = [without_faded_ends(stretch, link) if link.mode.has_symbols else stretch]
+        stretch = without_faded_ends(stretch, link) if link.mode.has_symbols else stretch
+        end = stretch.start + len(stretch.audio) - self._receiver.delay
+        heard = self._cut("input", end - min(len(stretch.audio), link.rate), end)
+        heard = heard if len(heard) else stretch.audio
+        kept = [stretch._replace(input_power=float(heard.var(dtype=float)), is_clipped=_is_clipped(heard))]
         for earlier in reversed(stretches):
             if earlier.start >= self._lock_began and sum(len(s.audio) for s in kept) < self._span:
                 kept.insert(0, earlier)
         return kept
 
+    def last_output(self) -> Array:
+        return np.concatenate([np.zeros(0), *(s.matched for s in self._with_stretch_until(self._now))])
+
     def signal_power(self) -> float:
         """Return the power that stands above the noise floor: in the last lock, or else in the last input."""
-        if stretches := self._stretches if self._aligned_since is None and not self.status.carrier_detected else []:
-            return snr.power_above_floor(stretches[-1].audio)
+        if self._stretches and self._state.state in (State.HOLDING, State.SEARCHING):
+            return snr.power_above_floor(self._stretches[-1].audio)
         audio = self._cut("input", self._now - round(_SIGNAL_SECONDS * self._link.rate), self._now)
         return snr.power_above_floor(audio)
 
@@ -185,8 +200,10 @@ class Meters:
             why = _NEVER_LOCKED if self.lock_time is None else "the lock was too short to measure"
             reasons = dict.fromkeys(("carrier", "signal_level", "snr", "clock_ppm"), why)
         else:
-            in_lock = np.concatenate([stretch.audio for stretch in stretches])[-link.rate :]
-            signal_level = 10 * math.log10(2 * float(in_lock.var(dtype=float)) + 1e-30)
+            lengths = [len(stretch.audio) for stretch in stretches]
+            signal_level = 10 * math.log10(
+                2 * np.average([s.input_power for s in stretches], weights=lengths) + 1e-30
+            )
             carrier = link.carrier + mean_frequency(stretches, link)
             start, length = stretches[-1].start - self._receiver.delay, len(stretches[-1].audio)
             carrier_sample = start + length - min(length, link.rate) / 2
@@ -196,15 +213,23 @@ class Meters:
                 reasons = dict.fromkeys(
                     ("snr", "clock_ppm"), f"the signal shows no symbols at {link.baud:g} baud"
                 )
+            elif stretches[-1].is_clipped:
+                reasons, ppm = {"snr": "the input is clipping"}, self._clock.ppm
             else:
                 ratio, ppm = snr.measure(stretches, link), self._clock.ppm
+                is_wide = self._receiver.settings.design(link).bandwidth >= link.baud
+                if is_wide and link.mode.has_symbols and (ratio or 0) < _LEAST_SNR_OF_WIDE_LOOP:
+                    reasons = dict.fromkeys(("snr", "clock_ppm"), "a loop this wide slips in so much noise")
+                    ratio = ppm = None
         defaults = {
             "lock_time": (self.lock_time, _NEVER_LOCKED),
             "level": (power > 1e-20 or None, "the input is silent"),
             "snr": (ratio, "the signal cannot be told from the noise"),
             "clock_ppm": (
                 ppm,
-                "the lock was too short to time" if link.mode.has_symbols else "AM has no symbols",
+                "the lock was too short or too unsteady to time"
+                if link.mode.has_symbols
+                else "AM has no symbols",
             ),
         }
         return Status(

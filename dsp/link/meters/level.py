@@ -89,7 +89,7 @@ class LevelMeter:
             return []
         after = levels[levels[:-_CELLS_A_SECOND].argmax() if len(levels) > _CELLS_A_SECOND else 0 :]
         floor = np.median(after[_LONGEST_BLIP:][:_CELLS_A_SECOND])
-        is_blip = after[0] > max(floor, -100) + _LEAST_BLIP_DB and after[_LONGEST_BLIP] < after[0] - 10
+        is_blip = after[0] > max(floor, -100) + _LEAST_BLIP_DB and after[_LONGEST_BLIP:].max() < after[0] - 10
         if not (is_blip and floor < _GATED_DBFS):
             return []
         return [f"a sound was cut off as soon as it began, so the system seems to gate the input: {_REMEDY}"]

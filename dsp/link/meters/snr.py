@@ -14,6 +14,7 @@ Echoes and a radio's own filter put noise inside the band alone. So the scatter 
 still taken as the noise where it is too large to be the receiver's own.
 """
 
+import itertools
 import math
 
 import numpy as np
@@ -28,6 +29,8 @@ from dsp.link.settings import Link
 _OWN_SCATTER = {"rect": 0.01, "rrc": 0.01, "hann": 0.1}
 _MATCHED_LOSS = 1.25  # rectangles reach their symbols with less than 1 dB lost; any more power is a whistle
 _SCATTER_BIAS = 1.3  # at an Es/N0 of 0 dB, wrong decisions hide this much of the scatter
+_SYMBOLS_IN_A_PART, _MOST_PARTS = 64, 7
+_UNSTEADY = 1.25  # 1 dB; in steady noise the parts' median lies within 0.6 dB of the whole
 _BINS_PER_BAUD = 16
 _GUARD_FROM = 1.12  # times the half band; a Hann window's leakage has died away by then
 _LOWEST_HZ, _HIGHEST_SHARE = 100.0, 0.47  # outside these, the hum filter and any resampler take noise away
@@ -107,7 +110,8 @@ def _of_symbols(stretch: Stretch, link: Link) -> tuple[float, float]:
         # fold the sidelobes back onto the signal.
         in_q = 2 * power(stretch.symbols.imag) / (power(stretch.symbols.real) + 1e-300)
         least_scatter = min(scatter, in_q) if stretch.narrow_loop else scatter
-        floor = min(_between_edges(stretch, radians), _SCATTER_BIAS * noise_from(least_scatter))
+        bias = 1.1 + (_SCATTER_BIAS - 1.1) * min(least_scatter / 0.2, 1)  # the loop hides a tenth in any case
+        floor = min(_between_edges(stretch, radians), bias * noise_from(least_scatter))
         own_scatter += 1 / per_sample**2
         most_signal = _MATCHED_LOSS * float(np.mean(np.abs(stretch.symbols.real))) ** 2 / 2
     noise = noise_from(scatter) if floor is None else max(floor, noise_from(max(scatter - own_scatter, 0)))
@@ -136,4 +140,13 @@ def measure(stretches: list[Stretch], link: Link) -> float | None:
     method = _of_symbols if link.mode.has_symbols else _of_am
     powers = [method(stretch, link) for stretch in stretches]
     signal, noise = np.average(powers, axis=0, weights=[len(stretch.audio) for stretch in stretches])
+    # A change of gain or a burst in one part would read as noise. The parts' median does not see it.
+    latest = stretches[-1]
+    count = min(len(latest.symbols) // _SYMBOLS_IN_A_PART, _MOST_PARTS)
+    if link.pulse.shape != "hann" and count >= 3:
+        edges = np.linspace(0, len(latest.audio), count + 1).astype(int).tolist()
+        parts = np.array([method(latest.part(*ends), link) for ends in itertools.pairwise(edges)])
+        usual = float(np.median(parts[:, 0] / np.maximum(parts[:, 1], 1e-300)))
+        if usual * noise > _UNSTEADY * signal:
+            signal, noise = usual, 1.0
     return 10 * math.log10(signal / noise) if signal > 0 < noise else None

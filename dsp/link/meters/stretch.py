@@ -11,6 +11,8 @@ from dsp.timing.recovery import interpolate
 
 SETTLED_DEGREES = 18.0
 SYMBOLS_AVERAGED = 4
+# The smaller of two symbols has 0.8 of their usual size at an Es/N0 of 7 dB, and 0.5 in noise or speech.
+_OPEN_EYE, _FEWEST_CHANGES = 0.72, 12
 _FADED = 0.5  # of the median power; a signal at an Es/N0 of 0 dB that ends leaves this much
 
 
@@ -26,6 +28,21 @@ class Stretch(NamedTuple):
     """The samples by which `matched` lags `audio`."""
     narrow_loop: bool
     """Whether the loop was too narrow to follow the noise on the symbols, and so to hide some of it."""
+    input_power: float = 0.0
+    """That of the whole input over the last second of the stretch, hum included."""
+
+    is_clipped: bool = False
+
+    def part(self, first: int, last: int) -> "Stretch":
+        inside = (self.symbol_times >= first) & (self.symbol_times < last)
+        return self._replace(
+            start=self.start + first,
+            audio=self.audio[first:last],
+            phase=self.phase[first:last],
+            matched=self.matched[first:last],
+            symbols=self.symbols[inside],
+            symbol_times=self.symbol_times[inside] - first,
+        )
 
 
 def mean_frequency(stretches: list[Stretch], link: Link) -> float:
@@ -74,15 +91,7 @@ def without_faded_ends(stretch: Stretch, link: Link) -> Stretch:
         int(present[0]) * size,
         len(stretch.matched) if present[-1] + 1 == len(powers) else int(present[-1]) * size,
     )
-    inside = (stretch.symbol_times >= first) & (stretch.symbol_times < last)
-    return stretch._replace(
-        start=stretch.start + first,
-        audio=stretch.audio[first:last],
-        phase=stretch.phase[first:last],
-        matched=stretch.matched[first:last],
-        symbols=stretch.symbols[inside],
-        symbol_times=stretch.symbol_times[inside] - first,
-    )
+    return stretch.part(first, last)
 
 
 def settling_index(output: Array, order: int, proof: int) -> int:
@@ -98,9 +107,22 @@ def settling_index(output: Array, order: int, proof: int) -> int:
 
 
 def has_symbol_clock(stretches: list[Stretch], link: Link) -> bool:
-    """Return whether the signal really has symbols at the link's baud rate.
+    """Return whether the signal really has symbols at the link's baud rate."""
+    return _peaks_at_the_centres(stretches, link) or _has_open_eye(stretches)
 
-    Its power is then greater at the symbols' centres than between them, by three standard errors.
+
+def _has_open_eye(stretches: list[Stretch]) -> bool:
+    """Long runs hide the clock. But it is there if the symbols beside a change are as large as the rest."""
+    values = np.concatenate([stretch.symbols.real for stretch in stretches]).astype(float)
+    size, changes = np.abs(values), np.flatnonzero(values[1:] * values[:-1] < 0)
+    smaller = np.minimum(size[changes], size[changes + 1])
+    return len(changes) >= _FEWEST_CHANGES and bool(np.median(smaller) > _OPEN_EYE * np.median(size))
+
+
+def _peaks_at_the_centres(stretches: list[Stretch], link: Link) -> bool:
+    """Return whether the power dips between the symbols.
+
+    It must be greater at the symbols' centres than between them by three standard errors.
     A timing loop that chases noise makes a difference of a few per cent on its own.
     """
     half, centres, middles = link.samples_per_symbol / 2, [], []
