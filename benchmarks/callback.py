@@ -10,8 +10,8 @@ from costaslab import transmit
 from dsp.link.modes import MODES
 from dsp.link.settings import Link, LoopSettings
 from rt.devices.base import Device, Flags
-from rt.engine.listening import Listening
-from rt.engine.station import favour_the_callback
+from rt.engine.stream import favour_the_callback
+from rt.rig.station import ReceivingStation
 from rt.sinks.base import Block, Sink
 from rt.sinks.excerpt import Excerpt
 
@@ -52,7 +52,7 @@ class Pacer(Sink):
 def play(link, audio, rate, rest=0.0):
     """Return the output and the seconds of each call. Between calls the worker runs, and the core rests."""
     card, pacer = Card(rate), Pacer()
-    listening = Listening(link, LoopSettings(), card, [Excerpt(), pacer], monitor=card)
+    listening = ReceivingStation(link, LoopSettings(), card, [Excerpt(), pacer], monitor=card)
     listening.start()
     favour_the_callback()
     blocks = audio[: len(audio) // BLOCK * BLOCK].astype(np.float32).reshape(-1, BLOCK, 1)

@@ -12,10 +12,10 @@ import soundfile
 from benchmarks.common import report, spread, timed
 from costaslab import receive, transmit
 from dsp.link.settings import Link, LoopSettings
-from rt.devices.fake import FakeDevice
-from rt.engine.listening import Listening
-from rt.engine.readings import summary
+from rt.devices.file import FileDevice
 from rt.files.reader import open_reader
+from rt.rig.readings import summary
+from rt.rig.station import ReceivingStation
 from rt.sinks.collector import Collector
 from rt.sinks.excerpt import Excerpt, StereoExcerpt
 
@@ -52,8 +52,10 @@ def as_rx_does(folder, link, least_bits):
     """Return million samples a second for a file, with the sinks of `costas rx`, which keep no traces."""
 
     def work():
-        device = FakeDevice(open_reader(str(folder / "in.wav")))
-        with Listening(link, LoopSettings(), device, [Collector(), Excerpt(), StereoExcerpt()]) as station:
+        device = FileDevice(open_reader(str(folder / "in.wav")))
+        with ReceivingStation(
+            link, LoopSettings(), device, [Collector(), Excerpt(), StereoExcerpt()]
+        ) as station:
             station.start()
             while station.running():
                 station.wait(0.05)

@@ -17,14 +17,14 @@ from dsp.core.arrays import Array
 from dsp.filters.hilbert import hilbert_taps
 from rt.files.output import write_whole
 from rt.measure.bench import loop_names
-from rt.measure.ber import BerResults
-from rt.measure.curve import Curve
-from rt.measure.plan import DOWN, UP
-from rt.measure.pullin import Results
+from rt.measure.ber.curve import BerResults
+from rt.measure.pullin.curve import Curve
+from rt.measure.pullin.plan import DOWN, UP
+from rt.measure.pullin.run import Results
+from rt.measure.pullin.tracking import PHASE_STEP_DEGREES
+from rt.measure.pullin.trials import SHARE
 from rt.measure.responses import frequencies, step_times
 from rt.measure.signoff import SignOff
-from rt.measure.tracking import PHASE_STEP_DEGREES
-from rt.measure.trials import SHARE
 
 # Okabe and Ito's palette, which stays distinct with every kind of colour blindness.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#000000", "#CC79A7", "#E69F00", "#56B4E9")

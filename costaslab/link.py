@@ -17,9 +17,9 @@ from dsp.framing.base import Source
 from dsp.link.settings import Link, LoopSettings
 from dsp.link.sources import message_source
 from dsp.link.transmitter import Transmitter
-from rt.devices.fake import FakeDevice, Input
-from rt.engine.listening import Listening
+from rt.devices.file import FileDevice, Input
 from rt.files.reader import open_reader
+from rt.rig.station import ReceivingStation
 
 _LONGEST_SECONDS = 86_400
 
@@ -178,7 +178,7 @@ def receive(
         source, scale = _input(audio, link.rate, iq)
         with contextlib.ExitStack() as on_failure:
             on_failure.callback(source.close)
-            station = Listening(link, settings, FakeDevice(source), gathering.sinks, channel=channel)
+            station = ReceivingStation(link, settings, FileDevice(source), gathering.sinks, channel=channel)
             on_failure.pop_all()
     with station:
         station.start()

@@ -21,12 +21,12 @@ from dsp.core.signals import Trace
 from dsp.framing.base import Frame, Text
 from dsp.link.settings import Link, LoopSettings
 from rt.devices.base import Device
-from rt.devices.fake import FakeDevice
+from rt.devices.file import FileDevice
 from rt.devices.portaudio import fresh_device
-from rt.engine.listening import Listening
 from rt.engine.sending import Playback, Sending
 from rt.files.reader import open_reader
 from rt.files.writer import open_writer
+from rt.rig.station import ReceivingStation
 from rt.sinks import base
 from rt.sinks.queues import Mailbox
 from rt.sinks.traces import Piece
@@ -85,7 +85,7 @@ class ListeningStation:
         self._channel, self._seconds, self._has_end = channel, seconds, has_end
         self._mailbox = _Reader((base.Block, base.Gap, Text, Frame), "the reader")
         self._gathering = Gathering(math.inf if has_end else _ENDLESS_TRACE_SAMPLES)
-        self._station: Listening | None = None
+        self._station: ReceivingStation | None = None
         self._items: deque[base.Item] = deque()
         self._was_read = self._stopped = False
 
@@ -95,7 +95,7 @@ class ListeningStation:
         sinks = [*self._gathering.sinks, self._mailbox]
         with arguments.named_files(), arguments.without_dashes():
             device = self._make_device()
-            self._station = Listening(
+            self._station = ReceivingStation(
                 self._link, self._settings, device, sinks, channel=self._channel, seconds=self._seconds
             )
         try:
@@ -119,7 +119,7 @@ class ListeningStation:
             self._stopped = True
             self._station.close()
 
-    def _next_item(self, station: Listening) -> base.Item | None:
+    def _next_item(self, station: ReceivingStation) -> base.Item | None:
         while not self._items:
             was_stopped = self._stopped
             self._items.extend(self._mailbox.collect())
@@ -225,7 +225,7 @@ def listen(
     settings.design(link)
 
     def make_device() -> Device:
-        return fresh_device(name, listen=True) if path is None else FakeDevice(open_reader(path))
+        return fresh_device(name, listen=True) if path is None else FileDevice(open_reader(path))
 
     return ListeningStation(link, settings, make_device, channel, seconds, path is not None or bool(seconds))
 
@@ -313,6 +313,6 @@ def play(
     def make_device() -> Device:
         if path is None:
             return fresh_device(name, listen=False)
-        return FakeDevice(output=lambda rate: open_writer(path, rate))
+        return FileDevice(output=lambda rate: open_writer(path, rate))
 
     return PlayingStation(playback, rate, make_device)

@@ -13,9 +13,9 @@ from dsp.channels.cable import Cable
 from dsp.core.limits import SettingError, positive
 from dsp.link.settings import Link, LoopSettings
 from rt.measure.bench import Bench, each_loop
-from rt.measure.ber import BerSweep, usual_ebn0s
-from rt.measure.plan import Plan
-from rt.measure.pullin import Results, measure_pull_in
+from rt.measure.ber.curve import BerSweep, usual_ebn0s
+from rt.measure.pullin.plan import Plan
+from rt.measure.pullin.run import Results, measure_pull_in
 from rt.text import cell
 
 if TYPE_CHECKING:

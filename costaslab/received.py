@@ -11,11 +11,11 @@ from dsp.carrier.detectors import DETECTORS
 from dsp.core.arrays import Array
 from dsp.core.limits import MAX_SECONDS, SettingError, number, positive
 from dsp.core.signals import Trace
-from dsp.link.decided_bits import BitGatherer
-from dsp.link.loop_signals import Sampled
+from dsp.link.chains.loop_signals import Sampled
+from dsp.link.lock.decided_bits import BitGatherer
 from dsp.link.settings import Link
-from rt.engine import readings
-from rt.engine.listening import Listening
+from rt.rig import readings
+from rt.rig.station import ReceivingStation
 from rt.sinks.base import Sink
 from rt.sinks.collector import Collector
 from rt.sinks.excerpt import Excerpt, StereoExcerpt
@@ -153,7 +153,7 @@ class Gathering:
         self._messages, self._traces = Collector(), TraceKeeper(most_samples)
         self.sinks: list[Sink[Any]] = [self._messages, self._traces, Excerpt(), StereoExcerpt()]
 
-    def received(self, station: Listening, scale: float = 1.0) -> Received:
+    def received(self, station: ReceivingStation, scale: float = 1.0) -> Received:
         """Sum up a closed station, whose input had been divided by `scale`."""
         summary, pieces = readings.summary(station), list(self._traces.pieces)
         if scale != 1:

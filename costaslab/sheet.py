@@ -3,10 +3,10 @@
 from collections.abc import Mapping, Sequence
 
 from costaslab import figures, report
+from costaslab.course.costas.checks import Check
 from dsp.link.settings import LoopSettings
-from rt.measure.check.checks import Check
+from rt.measure.pullin.trials import SHARE
 from rt.measure.signoff import BLOCK, OFFSET_HZ, SignOff
-from rt.measure.trials import SHARE
 from rt.student.loop import StudentLoop
 from rt.text import cell
 

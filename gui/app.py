@@ -10,16 +10,16 @@ import pyqtgraph as pg
 from pyqtgraph.Qt import QtCore
 
 from dsp.carrier.loop_design import LoopDesign
-from dsp.link.demodulators import textbook_loop
+from dsp.link.chains.demodulators import textbook_loop
 from dsp.link.modes import MODES
-from gui.rig import Flags, OpenFile, Rig, Sender
 from gui.sender_window import SenderWindow
 from gui.window import ReceiverWindow
-from rt.engine.listening import Listening
-from rt.engine.reloading import Reloader
 from rt.engine.sending import warm_up_transmitter
-from rt.engine.station import favour_the_callback
+from rt.engine.stream import favour_the_callback
 from rt.engine.warm_up import warm_up
+from rt.rig.reloading import Reloader
+from rt.rig.rig import Flags, OpenFile, Rig, Sender
+from rt.rig.station import ReceivingStation
 
 _FRAME_MS = 30
 
@@ -61,7 +61,7 @@ def _run(window: Any, start: Callable[[], None], tick: Callable[[], bool]) -> No
 
 
 def run_receiver(
-    listening: Listening,
+    listening: ReceivingStation,
     tick: Callable[[], bool],
     stays: bool,
     sender: Sender | None = None,

@@ -6,7 +6,7 @@ import sys
 
 from dsp.channels.cable import Cable
 from dsp.link.settings import Link, LoopSettings
-from gui.rig import Flags, Rig, Sender
+from rt.rig.rig import Flags, Rig, Sender
 
 # Left out, so that running the command neither overwrites this run's files nor ends by itself.
 _ABOUT_THIS_RUN = (

@@ -8,14 +8,14 @@ from pyqtgraph.Qt import QtWidgets
 
 from dsp.core.limits import MIN_RATE, SettingError
 from gui.panels.base import Tell
-from gui.rig import Rig
 from gui.saving import ask_where, save_picture
-from rt.devices.fake import FakeDevice
+from rt.devices.file import FileDevice
 from rt.devices.portaudio import PortAudioDevice, rescan_inputs
 from rt.errors import Fault
 from rt.files.output import write_whole
 from rt.files.paths import check_outputs
 from rt.files.reader import AudioReader
+from rt.rig.rig import Rig
 from rt.sinks.audio import Recorder
 from rt.sinks.history import History
 from rt.text import printable
@@ -89,7 +89,7 @@ class FileTools:
             flags["--raw-rate"] = ["--raw-rate", str(rate)]
             open_it = functools.partial(AudioReader, path, rate=rate)
             reader = open_it()
-        self._rig.listen_to(FakeDevice(reader, paced=True), flags, None if reader.is_pipe else open_it)
+        self._rig.listen_to(FileDevice(reader, paced=True), flags, None if reader.is_pipe else open_it)
 
     def _ask_for_the_rate(self) -> int | None:
         question, usual = (

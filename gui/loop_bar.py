@@ -6,7 +6,7 @@ from pyqtgraph.Qt import QtCore, QtWidgets
 
 from gui.scopes.base import BLUE, ORANGE
 from gui.text import plain_label
-from rt.engine.reloading import Reloader
+from rt.rig.reloading import Reloader
 from rt.text import printable
 
 _STEPS = 1000

@@ -4,7 +4,7 @@ import time
 
 from pyqtgraph.Qt import QtCore, QtGui, QtWidgets
 
-from rt.engine.replay import MOST_CHARACTERS
+from rt.rig.replay import MOST_CHARACTERS
 from rt.text import printable
 
 _MOST_NOTES = 3

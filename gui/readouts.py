@@ -46,7 +46,7 @@ class Readouts(QtWidgets.QWidget):
             label.set_text_size(pixels)
 
     def put(self, values: dict[str, str], clipping: bool) -> None:
-        """Show what rt.engine.readings.readings has returned."""
+        """Show what rt.rig.readings.readings has returned."""
         if self.lamp.text() != (lock := values["lock"]):
             self.lamp.setStyleSheet(
                 f"background: {_LAMP.get(lock, _LAMP_OFF)}; color: white; border-radius: 6px"

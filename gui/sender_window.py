@@ -7,8 +7,8 @@ from pyqtgraph.Qt import QtCore, QtWidgets
 from gui.command import sender_command
 from gui.panels.cable import CablePanel
 from gui.panels.sender import SenderPanel
-from gui.rig import Flags, Sender
 from gui.text import opening_size, plain_label, scale_text
+from rt.rig.rig import Flags, Sender
 from rt.text import printable
 
 _USUAL_SIZE = QtCore.QSize(640, 360)

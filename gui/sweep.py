@@ -15,8 +15,8 @@ from gui.text import opening_size, plain_label, scale_text
 from rt.errors import Fault
 from rt.files.tables import write_table
 from rt.measure.bench import Bench
-from rt.measure.plan import Plan, usual_step
-from rt.measure.pullin import Results, simulate
+from rt.measure.pullin.plan import Plan, usual_step
+from rt.measure.pullin.run import Results, simulate
 
 _USUAL_SIZE = QtCore.QSize(760, 440)
 

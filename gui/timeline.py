@@ -8,9 +8,9 @@ import pyqtgraph as pg
 from pyqtgraph.Qt import QtWidgets
 
 from gui.panels.base import put
-from gui.rig import Rig
 from gui.scopes.base import BLACK, BLUE, GREY, ORANGE, Scope, keyed
-from rt.engine.replay import LockChange, Moment, Replay
+from rt.rig.replay import LockChange, Moment, Replay
+from rt.rig.rig import Rig
 
 _POINTS, _MOST_DOTS = 2000, 150
 _FEWEST_SAMPLES = 8

@@ -16,7 +16,6 @@ from gui.panels.cable import CablePanel
 from gui.panels.receiver import ReceiverPanel
 from gui.panels.sender import SenderPanel
 from gui.readouts import Readouts
-from gui.rig import Rig
 from gui.scopes.base import Scope
 from gui.scopes.carrier import CarrierScope
 from gui.scopes.equalizer import EqualizerScopes
@@ -28,8 +27,9 @@ from gui.sweep import SweepWindow
 from gui.text import USUAL_WINDOW, box_width, opening_size, scale_text
 from gui.timeline import Timeline
 from gui.trigger import Trigger
-from rt.engine.readings import ber_text, readings, warnings
-from rt.engine.reloading import Reloader
+from rt.rig.readings import ber_text, readings, warnings
+from rt.rig.reloading import Reloader
+from rt.rig.rig import Rig
 from rt.sinks.audio import Recorder
 from rt.sinks.history import History
 from rt.text import printable

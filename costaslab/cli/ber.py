@@ -20,7 +20,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
     from dsp.link.settings import LoopSettings
-    from rt.measure.ber import BerResults
+    from rt.measure.ber.curve import BerResults
 
 _SENDERS_FLAGS = (
     *("--mode", "--ebn0", "--bits", "--carrier", "--baud", "--rolloff"),
@@ -65,12 +65,12 @@ def _hear(
     measure_amplitude: bool,
 ) -> "BerResults":
     """Measure the sweep of `costas tx --ber` from a recording or, if there is none, from a sound card."""
-    from rt.devices.fake import FakeDevice
+    from rt.devices.file import FileDevice
     from rt.devices.portaudio import PortAudioDevice
     from rt.engine.exchange import Exchange
     from rt.files.reader import AudioReader
-    from rt.measure.ber_listener import BerListener
-    from rt.measure.listener import REPEAT_SECONDS
+    from rt.measure.ber.follower import BerListener
+    from rt.measure.pullin.follower import REPEAT_SECONDS
 
     rate = whole("rate", LISTENING_RATE if rate is None else rate, 8000, MAX_RATE)
     channel = None if channel is None else whole("channel", channel, 1, MAX_CHANNELS)
@@ -79,7 +79,7 @@ def _hear(
         listener = BerListener(card, rate, loops, measure_amplitude, REPEAT_SECONDS)
         results = follow_live(listener, listener.follow())
     else:
-        file = Exchange(FakeDevice(AudioReader(recording)), rate, channel=channel)
+        file = Exchange(FileDevice(AudioReader(recording)), rate, channel=channel)
         results = with_progress("BER", BerListener(file, rate, loops, measure_amplitude).follow())
     if results is None:
         raise Fault("stopped before any point was measured")
@@ -124,7 +124,7 @@ def ber(
     from dsp.channels.cable import Cable
     from dsp.link.settings import Link, LoopSettings
     from rt.measure.bench import each_loop
-    from rt.measure.ber import BerSweep, usual_ebn0s
+    from rt.measure.ber.curve import BerSweep, usual_ebn0s
 
     announce_compiling()
     o.at_most_one({"FILE": source, "--listen": listen})

@@ -10,8 +10,8 @@ from costaslab.cli.stopping import stop_signals
 from costaslab.cli.terminal import StatusLine, show_json, show_table, warn
 from rt.devices.base import Device
 from rt.engine.exchange import Exchange
-from rt.engine.readings import TARGET_DBFS
 from rt.measure.card import PathReport, judge_tone
+from rt.rig.readings import TARGET_DBFS
 from rt.text import cell
 
 _JUDGED_SECONDS = 3

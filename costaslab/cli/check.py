@@ -13,7 +13,7 @@ from rt.errors import Fault
 from rt.text import printable
 
 if TYPE_CHECKING:
-    from rt.measure.check.batch import Submission
+    from costaslab.course.batch import Submission
 
 _WIDEST_NAME = 40
 
@@ -35,10 +35,10 @@ def check(
     This runs the code in the files, with your rights. It is no sandbox.
     """
     from costaslab.cli.results import check_result_paths
+    from costaslab.course.batch import check_files, python_files
+    from costaslab.course.costas.checks import check_names
     from dsp.carrier.detectors import DETECTORS
     from rt.files.tables import write_table
-    from rt.measure.check.batch import check_files, python_files
-    from rt.measure.check.checks import check_names
 
     modes = list(dict.fromkeys(choice("--mode", name, DETECTORS) for name in mode or ("am", "bpsk")))
     positive("--time-limit", time_limit, MAX_SECONDS)

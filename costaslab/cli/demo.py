@@ -130,11 +130,11 @@ def demo(
     from rt.devices.base import Device
     from rt.devices.cable import SimulatedCable
     from rt.devices.portaudio import PortAudioDevice
-    from rt.engine.listening import Listening
-    from rt.engine.reloading import Reloader
     from rt.engine.sending import Sending
     from rt.files.paths import check_outputs
     from rt.measure.step_response import StepMeter, seconds_needed
+    from rt.rig.reloading import Reloader
+    from rt.rig.station import ReceivingStation
     from rt.sinks.outputs import Destinations
     from rt.student.loop import StudentLoop
 
@@ -237,7 +237,7 @@ def demo(
 
     def in_window(tick: Callable[[], bool], reloader: Reloader | None) -> None:
         from gui.app import run_receiver
-        from gui.rig import Sender
+        from rt.rig.rig import Sender
 
         stays = seconds is None and not as_json
         run_receiver(
@@ -245,7 +245,7 @@ def demo(
         )
 
     with contextlib.closing(sending):
-        listening = Listening(
+        listening = ReceivingStation(
             link, settings, listener, sinks, channel=channel, seconds=seconds, monitor=speaker
         )
         receive(listening, reporter, sending, in_window if window else None)

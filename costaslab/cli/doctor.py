@@ -26,7 +26,7 @@ def _check_kernels() -> Check:
     from costaslab.link import receive, transmit
     from dsp.core.jit import compiling_enabled
     from dsp.link.modes import MODES
-    from rt.engine.listening import warm_up
+    from rt.rig.station import warm_up
 
     for name in MODES:
         warm_up(name)

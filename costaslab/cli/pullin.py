@@ -22,8 +22,8 @@ from rt.text import cell
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-    from rt.measure.curve import Curve
-    from rt.measure.pullin import Results
+    from rt.measure.pullin.curve import Curve
+    from rt.measure.pullin.run import Results
 
 
 def _milliseconds(seconds: float | None) -> str:
@@ -48,9 +48,9 @@ def _carrier_rows(curve: "Curve") -> Iterator[tuple[str, ...]]:
 
 
 def _show(results: "Results") -> None:
-    from rt.measure.curve import runs_text
-    from rt.measure.tracking import PHASE_STEP_DEGREES
-    from rt.measure.trials import SHARE
+    from rt.measure.pullin.curve import runs_text
+    from rt.measure.pullin.tracking import PHASE_STEP_DEGREES
+    from rt.measure.pullin.trials import SHARE
 
     plan, link, curves = results.plan, results.plan.link, results.curves
     title = results.bench.title.capitalize()
@@ -134,7 +134,7 @@ def pullin(
     """Measure pull-in and hold-in range: simulated, or over a cable."""
     from dsp.link.settings import Link, LoopSettings
     from rt.measure.bench import Bench, each_loop
-    from rt.measure.plan import Plan
+    from rt.measure.pullin.plan import Plan
 
     announce_compiling()
     o.at_most_one({"FILE": source, "--loopback": loopback, "--listen": listen})

@@ -9,11 +9,11 @@ from typing import Any
 from costaslab.cli.step_report import show_step
 from costaslab.cli.terminal import StatusLine, say, show, show_json, show_table, warn
 from dsp.link.back_end import times
-from rt.engine import readings
-from rt.engine.listening import Listening
-from rt.engine.reloading import running_loop
 from rt.errors import Fault
 from rt.measure.step_response import StepMeter
+from rt.rig import readings
+from rt.rig.reloading import running_loop
+from rt.rig.station import ReceivingStation
 from rt.sinks.base import Sink
 from rt.sinks.collector import Collector
 from rt.sinks.excerpt import Excerpt, StereoExcerpt
@@ -67,7 +67,7 @@ class Reporter:
             self._line.clear()
             say(line)
 
-    def update(self, listening: Listening) -> None:
+    def update(self, listening: ReceivingStation) -> None:
         """Print what has arrived, and now and then the warnings and the status line."""
         self._show_messages()
         if self._transcript and self._transcript.mid_line and sys.stdout.isatty():
@@ -79,7 +79,7 @@ class Reporter:
         if self._line.due:
             self._line.update(_status_text(listening))
 
-    def finish(self, listening: Listening, failed: bool) -> None:
+    def finish(self, listening: ReceivingStation, failed: bool) -> None:
         """Print the summary of a closed station. Raise a `Fault` if a file did not arrive whole.
 
         Args:
@@ -124,7 +124,7 @@ class Reporter:
                 self._line.clear()
                 warn([warning])
 
-    def _summary_rows(self, listening: Listening) -> list[tuple[str, str]]:
+    def _summary_rows(self, listening: ReceivingStation) -> list[tuple[str, str]]:
         status, counts = listening.back_end.status, listening.back_end.counts
         lock = "never"
         if status.lock_time is not None:
@@ -153,7 +153,7 @@ class Reporter:
         return rows + [("saved", f"{file.path} ({file.size} bytes, hash checked)") for file in saved]
 
 
-def _status_text(listening: Listening) -> str:
+def _status_text(listening: ReceivingStation) -> str:
     status = listening.back_end.status
     values = readings.readings(listening, status)
 

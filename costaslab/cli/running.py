@@ -9,11 +9,11 @@ from costaslab.cli.reporter import level_meter as level_meter
 from costaslab.cli.stopping import stop_signals as stop_signals
 from costaslab.cli.terminal import say
 from gui.availability import qt_problem, screen_present
-from rt.engine.listening import Listening
-from rt.engine.reloading import Reloader
 from rt.engine.sending import Sending
-from rt.engine.station import favour_the_callback
+from rt.engine.stream import favour_the_callback
 from rt.errors import Fault
+from rt.rig.reloading import Reloader
+from rt.rig.station import ReceivingStation
 from rt.sinks.kiss_server import KissServer
 from rt.student.loop import StudentLoop
 
@@ -33,7 +33,7 @@ def use_window(asked: bool | None, by_default: bool) -> bool:
 
 
 def receive(
-    listening: Listening,
+    listening: ReceivingStation,
     reporter: Reporter,
     sending: Sending | None = None,
     window: Callable[[Callable[[], bool], Reloader | None], None] | None = None,
@@ -77,7 +77,7 @@ def receive(
         reporter.finish(listening, failed=False)
 
 
-def _await_kiss_client(listening: Listening, stop: threading.Event) -> bool:
+def _await_kiss_client(listening: ReceivingStation, stop: threading.Event) -> bool:
     """A file would be over before any client could connect, so it waits for one. Return false if stopped."""
     server, device = listening.find(KissServer), listening.device
     if (
@@ -90,7 +90,7 @@ def _await_kiss_client(listening: Listening, stop: threading.Event) -> bool:
     return not stop.is_set()
 
 
-def _run_in_terminal(listening: Listening, sending: Sending | None, tick: Callable[[], bool]) -> None:
+def _run_in_terminal(listening: ReceivingStation, sending: Sending | None, tick: Callable[[], bool]) -> None:
     if sending:
         sending.start()
     listening.start()

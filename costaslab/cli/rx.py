@@ -94,13 +94,13 @@ def rx(
     from costaslab.cli.running import receive, use_window
     from dsp.link.settings import Link, LoopSettings
     from rt.devices.base import Device
-    from rt.devices.fake import FakeDevice
+    from rt.devices.file import FileDevice
     from rt.devices.portaudio import PortAudioDevice
-    from rt.engine.listening import Listening
-    from rt.engine.reloading import Reloader
     from rt.files.paths import check_outputs
     from rt.files.reader import open_reader
     from rt.measure.step_response import StepMeter
+    from rt.rig.reloading import Reloader
+    from rt.rig.station import ReceivingStation
     from rt.sinks.kiss_server import KissServer
     from rt.sinks.outputs import Destinations
     from rt.sinks.traces import Overview
@@ -182,7 +182,7 @@ def rx(
         reader = open_file()
         if reader.is_pipe:  # it cannot be read twice, so the window has no timeline for it
             open_file = None
-        listener = FakeDevice(reader, paced=paced or window or monitor is not None)
+        listener = FileDevice(reader, paced=paced or window or monitor is not None)
     if calibrate:
         from costaslab.cli.calibration import watch_level
 
@@ -200,7 +200,9 @@ def rx(
     ):  # the receiver runs from the beginning, so that it is in the state that it really had
         seconds += start
     sinks = chain(sinks, [view] if view else [], [StepMeter()] if find_step else [])
-    listening = Listening(link, settings, listener, sinks, channel=channel, seconds=seconds, monitor=speaker)
+    listening = ReceivingStation(
+        link, settings, listener, sinks, channel=channel, seconds=seconds, monitor=speaker
+    )
     if server := listening.find(KissServer):
         say("Serving KISS on {} port {}.".format(*server.address))
 

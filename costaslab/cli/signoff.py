@@ -13,7 +13,7 @@ from rt.errors import Fault
 
 if TYPE_CHECKING:
     from dsp.link.settings import Link, LoopSettings
-    from rt.measure.pullin import Results
+    from rt.measure.pullin.run import Results
 
 _MODES = ("am", "bpsk")
 
@@ -79,11 +79,11 @@ def signoff(
 
     A mode's pull-in is simulated, unless a recording or a cable gives it.
     """
+    from costaslab.course.costas.checks import check_loop
     from costaslab.sheet import HEADINGS, row, write_sheet
     from dsp.link.settings import Link, LoopSettings
     from rt.files.paths import check_extension, check_outputs
     from rt.measure.bench import each_loop
-    from rt.measure.check.checks import check_loop
     from rt.measure.signoff import sign_off
     from rt.student.loop import StudentLoop
 

@@ -15,7 +15,7 @@ def _milliseconds(seconds: float | None) -> str:
 
 
 def show_step(step: "StepResponse") -> None:
-    from rt.measure.tracking import SETTLED_SHARE
+    from rt.measure.pullin.tracking import SETTLED_SHARE
 
     if step.phase_rad is not None:
         title = f"phase step of {math.degrees(step.phase_rad):+.1f}° at {step.time_s:.3f} s"

@@ -11,10 +11,10 @@ from rt.errors import Fault
 if TYPE_CHECKING:
     from dsp.link.settings import Link
     from rt.measure.bench import Bench
-    from rt.measure.ber_listener import BerListener
-    from rt.measure.listener import Listener
-    from rt.measure.plan import Plan
-    from rt.measure.pullin import Results
+    from rt.measure.ber.follower import BerListener
+    from rt.measure.pullin.follower import Listener
+    from rt.measure.pullin.plan import Plan
+    from rt.measure.pullin.run import Results
 
 Loopback = Annotated[
     bool, Option("--loopback", help="Measure through a card whose output is cabled to its input.")
@@ -88,18 +88,18 @@ def run_sweep(
     """
     import numpy as np
 
-    from rt.devices.fake import FakeDevice
+    from rt.devices.file import FileDevice
     from rt.devices.portaudio import PortAudioDevice, device_pair
     from rt.engine.exchange import Exchange
     from rt.files.reader import AudioReader
-    from rt.measure.listener import REPEAT_SECONDS, Listener
-    from rt.measure.pullin import simulate
-    from rt.measure.sweep import sweep_audio
+    from rt.measure.pullin.follower import REPEAT_SECONDS, Listener
+    from rt.measure.pullin.run import simulate
+    from rt.measure.pullin.sweep import sweep_audio
 
     link, rate, channel = plan.link, listening_rate or LISTENING_RATE, cabling.channel
     heard_on, played_on = cabling.input_device or cabling.device, cabling.output_device or cabling.device
     if recording is not None:
-        file = Exchange(FakeDevice(AudioReader(recording)), rate, channel=channel)
+        file = Exchange(FileDevice(AudioReader(recording)), rate, channel=channel)
         results = with_progress("Pull-in", Listener(file, rate, bench_for).follow())
     elif cabling.listen:
         card = Exchange(PortAudioDevice(heard_on, cabling.device_rate), rate, channel=channel)

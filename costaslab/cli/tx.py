@@ -82,16 +82,16 @@ def tx(
     from dsp.link.settings import Link
     from dsp.link.transmitter import Transmitter
     from rt.devices.base import Device
-    from rt.devices.fake import FakeDevice
+    from rt.devices.file import FileDevice
     from rt.devices.portaudio import PortAudioDevice
     from rt.engine.sending import Playback, Sending
     from rt.files.paths import check_extension, check_outputs
     from rt.files.writer import AUDIO_EXTENSIONS, open_writer
-    from rt.measure.ber import usual_ebn0s
-    from rt.measure.ber_sweep import BerPlan, ber_sweep_audio
+    from rt.measure.ber.curve import usual_ebn0s
+    from rt.measure.ber.sweep import BerPlan, ber_sweep_audio
     from rt.measure.card import reference_tone
-    from rt.measure.plan import Plan
-    from rt.measure.sweep import sweep_audio
+    from rt.measure.pullin.plan import Plan
+    from rt.measure.pullin.sweep import sweep_audio
 
     announce_compiling()
     link, seconds = Link.of(mode, rate, carrier, baud, tone, rolloff), o.check_seconds(seconds)
@@ -165,7 +165,7 @@ def tx(
     endless_file = False
     if to is not None:
         floats, paced = level < _LEAST_16_BIT_LEVEL, listens or window
-        output = FakeDevice(output=lambda rate: open_writer(to, rate, floats=floats), paced=paced)
+        output = FileDevice(output=lambda rate: open_writer(to, rate, floats=floats), paced=paced)
         endless_file = not (seconds or (recording or signal).length or paced or to == "-")
     audio: Playback | Device | None = recording
     if listens:
@@ -195,7 +195,7 @@ def tx(
 
     def in_window(tick: Callable[[], bool]) -> None:
         from gui.app import run_transmitter
-        from gui.rig import Sender
+        from rt.rig.rig import Sender
 
         def repeating(link: Link, level: float, text: bytes | None) -> Transmitter:
             return signals.transmitter_of(link, level, text, False, 0, (callsign, destination), scramble)
@@ -249,7 +249,7 @@ def _send(
     from costaslab.cli.stopping import stop_signals
     from dsp.link.modes import MODES
     from rt.engine.sending import warm_up_transmitter
-    from rt.engine.station import favour_the_callback
+    from rt.engine.stream import favour_the_callback
 
     def tick() -> bool:
         done, total = sending.seconds, sending.duration

@@ -23,8 +23,8 @@ from costaslab import figures
 from costaslab.experiments.sheet import Sheet, main
 from dsp.link.settings import Link, LoopSettings
 from rt.measure.bench import Bench, each_loop
-from rt.measure.plan import Plan
-from rt.measure.pullin import measure_pull_in
+from rt.measure.pullin.plan import Plan
+from rt.measure.pullin.run import measure_pull_in
 
 STEP = 50
 BANDWIDTHS = (50, 100, 200, 500, 1000)

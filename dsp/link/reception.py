@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 from dsp.core.arrays import Array
 from dsp.core.signals import Symbols
-from dsp.link.loop_signals import LoopSignals
-from dsp.link.supervisor import State
+from dsp.link.chains.loop_signals import LoopSignals
+from dsp.link.lock.supervisor import State
 
 
 class StateChange(NamedTuple):

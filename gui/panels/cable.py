@@ -5,8 +5,8 @@ from pyqtgraph.Qt import QtWidgets
 from dsp.channels.cable import MAX_ECHO_SECONDS
 from dsp.channels.room import Room
 from gui.panels.base import Panel, Tell, put
-from gui.rig import Sender
 from rt.files.rooms import load_room
+from rt.rig.rig import Sender
 
 # Each room's reverberation time in seconds, and its direct-to-reverberant ratio in dB.
 _ROOMS = {"Office": (0.3, 5), "Classroom": (0.6, -5), "Hall": (1.2, -10)}

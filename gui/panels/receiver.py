@@ -8,7 +8,7 @@ from pyqtgraph.Qt import QtWidgets
 from dsp.core.limits import SettingError
 from dsp.link.modes import MODES
 from gui.panels.base import Panel, Tell, put
-from gui.rig import Rig, relinked
+from rt.rig.rig import Rig, relinked
 
 _AIDS = {
     "agc": "AGC",

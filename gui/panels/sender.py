@@ -5,7 +5,7 @@ import math
 from pyqtgraph.Qt import QtWidgets
 
 from gui.panels.base import Panel, Tell, put
-from gui.rig import Sender, relinked
+from rt.rig.rig import Sender, relinked
 
 
 class SenderPanel(Panel):

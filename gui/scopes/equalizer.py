@@ -3,7 +3,7 @@
 import numpy as np
 
 from dsp.equalizers.decision_directed import FUTURE
-from dsp.link.views import equalizer_response_db
+from dsp.link.meters.views import equalizer_response_db
 from gui.scopes.base import BLUE, ORANGE, Scope, keyed
 from gui.scopes.symbols import ConstellationScope
 from rt.sinks.history import History

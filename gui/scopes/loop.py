@@ -6,7 +6,7 @@ import numpy as np
 import pyqtgraph as pg
 
 from dsp.core.arrays import Array
-from dsp.link.views import linear_response, thinned
+from dsp.link.meters.views import linear_response, thinned
 from gui.scopes.base import BLACK, BLUE, GREEN, GREY, LEAST_LEVEL_SPAN, ORANGE, Scope, keyed
 from rt.sinks.history import SECONDS, Event, History
 

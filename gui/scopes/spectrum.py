@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pyqtgraph as pg
 
-from dsp.link.views import spectrum_db
+from dsp.link.meters.views import spectrum_db
 from gui.scopes.base import BLUE, ORANGE, Scope, keyed
 from rt.sinks.history import History
 

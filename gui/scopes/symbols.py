@@ -3,7 +3,7 @@
 import numpy as np
 
 from dsp.core.arrays import Array, power
-from dsp.link.views import eye
+from dsp.link.meters.views import eye
 from gui.scopes.base import BLUE, Scope
 from rt.sinks.history import History
 

@@ -14,10 +14,10 @@ from scipy import signal
 import costaslab
 from costaslab import live
 from dsp.core.signals import Symbols
-from dsp.link.loop_signals import Sampled
+from dsp.link.chains.loop_signals import Sampled
 from dsp.link.settings import Link
 from loopback_tests.helpers import ROOT
-from rt.devices.fake import FakeDevice, Faults
+from rt.devices.file import Faults, FileDevice
 from rt.files.reader import open_reader
 from rt.sinks.traces import Overview, Piece
 
@@ -85,7 +85,7 @@ def test_a_complex_array_is_i_and_q():
 
 def test_a_reader_that_falls_behind_a_sound_card_gets_a_marked_gap(tmp_path, monkeypatch):
     soundfile.write(tmp_path / "in.wav", costaslab.transmit(seconds=2), 8000)
-    card = FakeDevice(open_reader(str(tmp_path / "in.wav")), paced=True, faults=Faults(block_sizes=(400,)))
+    card = FileDevice(open_reader(str(tmp_path / "in.wav")), paced=True, faults=Faults(block_sizes=(400,)))
     monkeypatch.setattr(live, "fresh_device", lambda *_, **__: card)
     monkeypatch.setattr("rt.sinks.queues._LIVE_ITEMS", 4)
     with costaslab.listen(seconds=1.5) as station:

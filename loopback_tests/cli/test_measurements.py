@@ -14,8 +14,8 @@ from scipy.stats import binomtest
 
 from costaslab import experiments
 from loopback_tests.helpers import noise
-from rt.measure.ber import BerSweep
-from rt.measure.pullin import Results
+from rt.measure.ber.curve import BerSweep
+from rt.measure.pullin.run import Results
 
 WIDTHS = "--bandwidth 50 --bandwidth 100 --bandwidth 200 --bandwidth 500 --bandwidth 1000"
 

@@ -12,8 +12,8 @@ from dsp.link.receiver import Receiver
 from dsp.link.settings import Link, LoopSettings
 from loopback_tests.dsp.test_framing import deframe
 from loopback_tests.helpers import PN, Run, am, bpsk, noise, tone
-from rt.measure.plan import Plan
-from rt.measure.trials import Judge
+from rt.measure.pullin.plan import Plan
+from rt.measure.pullin.trials import Judge
 
 
 def shaped(symbols, baud=500, carrier=2000, drift=0.0):

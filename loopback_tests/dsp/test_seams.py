@@ -5,7 +5,7 @@ import pytest
 
 import costaslab
 from dsp.costas import TextbookDemodulator
-from dsp.link.demodulators import measure_delay, textbook_loop
+from dsp.link.chains.demodulators import measure_delay, textbook_loop
 from dsp.link.modes import MODES, Mode
 from dsp.link.receiver import Receiver
 from dsp.link.settings import Link, LoopSettings

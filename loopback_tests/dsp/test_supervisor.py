@@ -2,8 +2,8 @@
 
 import pytest
 
+from dsp.link.lock.supervisor import Carrier, Evidence, Pace, State, Supervisor
 from dsp.link.modes import MODES
-from dsp.link.supervisor import Carrier, Evidence, Pace, State, Supervisor
 
 HERE, ELSEWHERE = Carrier(2000, tolerance=20, power=1), Carrier(1200, tolerance=20, power=1)
 GOOD = Evidence(HERE, vco=2000, alignment=0.95)

@@ -12,7 +12,6 @@ from dsp.channels.cable import Cable, Channel
 from dsp.link.settings import Link
 from dsp.link.transmitter import Transmitter
 from gui.command import receiver_command, sender_command
-from gui.rig import Rig, Sender
 from gui.scopes.base import Scope
 from gui.sender_window import SenderWindow
 from gui.text import text_width
@@ -20,6 +19,7 @@ from loopback_tests.gui.test_window import LEFT, answer, bench  # noqa: F401
 from loopback_tests.helpers import bpsk, noise, wait_for
 from rt.devices.cable import SimulatedCable
 from rt.engine.sending import Sending
+from rt.rig.rig import Rig, Sender
 
 # ruff: noqa: F811
 

@@ -3,13 +3,13 @@
 import numpy as np
 
 from dsp.link.settings import Link, LoopSettings
-from gui.rig import Rig
 from gui.window import ReceiverWindow
 from loopback_tests.helpers import wait_for
 from loopback_tests.rt.stations import HandCranked
 from loopback_tests.student.loops import changed, write
-from rt.engine.listening import Listening
-from rt.engine.reloading import Reloader
+from rt.rig.reloading import Reloader
+from rt.rig.rig import Rig
+from rt.rig.station import ReceivingStation
 from rt.student.loop import StudentLoop
 
 
@@ -17,7 +17,7 @@ def test_the_time_the_textbook_loop_and_a_mistake_are_shown(qtbot, tmp_path):
     student = StudentLoop(write(tmp_path, changed("TAPS = 33", "TAPS = 19")), plain=True)
     device, time = HandCranked(), np.arange(12_000) / 8000
     audio = np.cos(2 * np.pi * 200 * time) * np.cos(2 * np.pi * 2020 * time + 1)
-    with Listening(Link.of("am"), LoopSettings(100, demodulator=student), device) as listening:
+    with ReceivingStation(Link.of("am"), LoopSettings(100, demodulator=student), device) as listening:
         rig, reloader = Rig(listening), Reloader(listening, student)
         window = ReceiverWindow(rig, reloader)
         qtbot.addWidget(window)

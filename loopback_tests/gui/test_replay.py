@@ -11,9 +11,9 @@ from dsp.link.modes import MODES
 from dsp.link.receiver import Receiver
 from dsp.link.settings import Link, LoopSettings
 from loopback_tests.helpers import noise, wait_for
-from rt.engine.recording import Recording
-from rt.engine.replay import Replay
 from rt.files.reader import AudioReader
+from rt.rig.recording import Recording
+from rt.rig.replay import Replay
 
 
 @pytest.fixture

@@ -12,14 +12,14 @@ import costaslab
 from dsp.channels.cable import Cable, Channel
 from dsp.link.settings import Link, LoopSettings
 from dsp.link.transmitter import Transmitter
-from gui.rig import Rig, Sender
 from gui.sender_window import SenderWindow
 from gui.window import ReceiverWindow
 from loopback_tests.helpers import bpsk, finish, finish_json, launch, noise, wait_for
 from loopback_tests.rt.stations import HandCranked
 from rt.devices.cable import SimulatedCable
-from rt.engine.listening import Listening
 from rt.engine.sending import Sending
+from rt.rig.rig import Rig, Sender
+from rt.rig.station import ReceivingStation
 from rt.sinks.audio import Recorder
 
 LEFT = QtCore.Qt.MouseButton.LeftButton
@@ -40,7 +40,9 @@ class Bench:
         else:
             blocks = iter(audio[: len(audio) // 200 * 200].astype(np.float32).reshape(-1, 200, 1))
             self._read = lambda _: next(blocks)
-        self.rig = Rig(Listening(link, LoopSettings(), self.device, monitor=self.device), sender, 48_000)
+        self.rig = Rig(
+            ReceivingStation(link, LoopSettings(), self.device, monitor=self.device), sender, 48_000
+        )
         self.window = ReceiverWindow(self.rig)
         qtbot.addWidget(self.window)
         self.window.resize(1280, 720)

@@ -138,8 +138,8 @@ def test_both_ends_survive_being_suspended(cable):
 RESCAN_THEN_HANG = """
 import pathlib, sys, time
 from rt.devices.portaudio import PortAudioDevice, rescan_inputs, usable_devices
-from rt.engine import station as module
-from rt.engine.station import Station
+from rt.engine import stream as module
+from rt.engine.stream import Stream
 
 module._LIVE_CALLBACK_SECONDS = 2
 
@@ -153,7 +153,7 @@ def run_for(frames):
         time.sleep(0.02)
 
 hang = False
-station = Station(PortAudioDevice("pulse"), 8000, listen)
+station = Stream(PortAudioDevice("pulse"), 8000, listen)
 station.warm_up()
 station.start()
 run_for(4000)

@@ -9,7 +9,7 @@ import pytest
 from costaslab import LoopDesign
 from dsp.link.settings import Link, LoopSettings
 from rt.errors import Fault
-from rt.measure import ber
+from rt.measure.ber import curve as ber
 
 QUICK = {
     "pullin": "pullin --low 2000 --high 2100 --dwell 0.2",
@@ -99,15 +99,15 @@ def test_a_killed_ber_worker_is_an_error(monkeypatch):
 
 def test_the_sign_off_agrees_with_pullin_and_times_the_whole_callback(costas, monkeypatch):
     """The clock is one that only the station's handling of its input moves."""
-    from rt.engine.station import Station
+    from rt.engine.stream import Stream
 
-    now, callback = [0.0], Station.callback
+    now, callback = [0.0], Stream.callback
 
     def slow_callback(*arguments):
         now[0] += 256e-6
         return callback(*arguments)
 
-    monkeypatch.setattr(Station, "callback", slow_callback)
+    monkeypatch.setattr(Stream, "callback", slow_callback)
     monkeypatch.setattr("rt.measure.signoff.perf_counter", lambda: now[0])
     for sheet in costas.json("signoff --bandwidth 100 --seed 2")["modes"]:
         alone = costas.json(f"pullin --mode {sheet['mode']} --bandwidth 100 --seed 2")

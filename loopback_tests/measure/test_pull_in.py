@@ -9,11 +9,11 @@ import pytest
 
 from costaslab import LoopDesign, Trace, experiments
 from costaslab.experiments import pull_in
-from dsp.link.demodulators import textbook_loop
+from dsp.link.chains.demodulators import textbook_loop
 from dsp.link.settings import Link, LoopSettings
 from rt.measure.bench import Bench
-from rt.measure.plan import Plan
-from rt.measure.pullin import measure_pull_in
+from rt.measure.pullin.plan import Plan
+from rt.measure.pullin.run import measure_pull_in
 
 
 def curve(mode="bpsk", bandwidth=200, step=50, seed=0, loop=None, phases=None, whole_band=False, **plan):

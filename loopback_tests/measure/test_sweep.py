@@ -12,15 +12,15 @@ from hypothesis import strategies as st
 from costaslab import Cable, Channel
 from dsp.link.settings import Link, LoopSettings
 from loopback_tests.helpers import bpsk
-from rt.devices.fake import FakeDevice
+from rt.devices.file import FileDevice
 from rt.engine.exchange import Exchange
 from rt.errors import Fault
 from rt.files.reader import AudioReader
-from rt.measure import sweep
 from rt.measure.bench import Bench
-from rt.measure.labels import LabelFinder
-from rt.measure.listener import Listener
-from rt.measure.plan import Plan
+from rt.measure.pullin import sweep
+from rt.measure.pullin.follower import Listener
+from rt.measure.pullin.plan import Plan
+from rt.measure.sweep.labels import LabelFinder
 
 DATA = Path(__file__).parent.parent / "data"
 PLAN = Plan.spanning(Link.of(carrier=2000), 200, 1600, 2400, seconds=0.5, ramp=1000)
@@ -132,7 +132,7 @@ def follow(audio, folder, **options):
     """Returns the results or the fault, the notices and the status lines of a listener."""
     soundfile.write(folder / "heard.wav", audio, 8000)
     notices, lines = [], []
-    exchange = Exchange(FakeDevice(AudioReader(str(folder / "heard.wav"))), 8000)
+    exchange = Exchange(FileDevice(AudioReader(str(folder / "heard.wav"))), 8000)
     loops = (LoopSettings(100, bare=True),)
     listener = Listener(
         exchange, 8000, lambda link: Bench(link, loops, 4), tell=notices.append, show=lines.append, **options

@@ -9,14 +9,14 @@ from scipy.signal import hilbert
 from costaslab import Cable, Channel
 from dsp.link.settings import Link, LoopSettings
 from loopback_tests.helpers import bpsk, noise, tone
-from rt.devices.fake import FakeDevice, Faults
-from rt.engine.listening import Listening
-from rt.engine.readings import summary
+from rt.devices.file import Faults, FileDevice
 from rt.engine.ring import Bridge, Ring
 from rt.engine.timekeeping import Watchdog
 from rt.errors import Fault
 from rt.files.reader import AudioReader
 from rt.measure.card import judge_tone
+from rt.rig.readings import summary
+from rt.rig.station import ReceivingStation
 from rt.sinks.audio import Recorder
 
 
@@ -27,10 +27,10 @@ def listen(tmp_path):
     soundfile.write(tmp_path / "in.wav", np.column_stack((0 * x, x)), 44100)
 
     def listen(prepare=lambda listening: None, **faults):
-        device = FakeDevice(
+        device = FileDevice(
             AudioReader(str(tmp_path / "in.wav")), faults=Faults(**{"block_sizes": (1024,)} | faults)
         )
-        listening = Listening(Link.of(), LoopSettings(), device, [Recorder(str(tmp_path / "raw.wav"))])
+        listening = ReceivingStation(Link.of(), LoopSettings(), device, [Recorder(str(tmp_path / "raw.wav"))])
         prepare(listening)
         listening.start()
         try:

@@ -13,11 +13,11 @@ from dsp.framing.base import Text
 from dsp.link.settings import Link, LoopSettings
 from loopback_tests.helpers import am, bpsk, noise, wait_for
 from loopback_tests.rt.stations import HandCranked
-from rt.devices.fake import FakeDevice, Faults
-from rt.engine.listening import Listening
-from rt.engine.readings import readings, summary, warnings
+from rt.devices.file import Faults, FileDevice
 from rt.errors import Fault
 from rt.files.reader import AudioReader
+from rt.rig.readings import readings, summary, warnings
+from rt.rig.station import ReceivingStation
 from rt.sinks.audio import OutputFile, Recorder, TraceFile
 from rt.sinks.base import Block, Gap, RawInput, Sink
 from rt.sinks.collector import Collector
@@ -30,7 +30,7 @@ pytestmark = pytest.mark.usefixtures("costas")  # for its empty folder
 
 
 def station(device, *sinks, mode="bpsk", **options):
-    return Listening(Link.of(mode), LoopSettings(), device, sinks, **options)
+    return ReceivingStation(Link.of(mode), LoopSettings(), device, sinks, **options)
 
 
 def run_to_the_end(listening):
@@ -59,7 +59,7 @@ class Keeper(Sink):
 def test_the_recording_is_whole_when_the_loop_raises():
     x = bpsk(1).astype(np.float32)
     soundfile.write("in.wav", x, 8000, "FLOAT")
-    listening = station(FakeDevice(AudioReader("in.wav")), Recorder("raw.wav"))
+    listening = station(FileDevice(AudioReader("in.wav")), Recorder("raw.wav"))
     listening.receiver.process = lambda audio: 1 / 0
     with pytest.raises(Fault, match="ZeroDivision"):
         run_to_the_end(listening)
@@ -101,7 +101,7 @@ def test_a_slow_sink_of_a_sound_card_gets_a_marked_gap_and_holds_up_nobody():
 def test_a_file_waits_for_a_slow_sink():
     soundfile.write("in.wav", bpsk(1), 8000)
     slow = Keeper(RawInput, Gap, slow=True)
-    listening = station(FakeDevice(AudioReader("in.wav"), faults=Faults(block_sizes=(100,))), slow)
+    listening = station(FileDevice(AudioReader("in.wav"), faults=Faults(block_sizes=(100,))), slow)
     with listening:
         listening.start()
         wait_for(lambda: listening._ring.waiting and listening.seconds > 0.06)
@@ -144,7 +144,7 @@ def test_a_file_in_progress_outlasts_a_change(change):
     x, device = costaslab.transmit("bpsk", data, baud=2000, level=1), HandCranked()
     first, second = x[: len(x) * 3 // 5], x[len(x) // 6 :]
     assert not any(costaslab.receive(part, baud=2000).files for part in (first, second))
-    with Listening(Link.of(baud=2000), LoopSettings(), device, [FileSaver("got.bin")]) as listening:
+    with ReceivingStation(Link.of(baud=2000), LoopSettings(), device, [FileSaver("got.bin")]) as listening:
         listening.start()
         device.feed(first)
         if change == "device":
@@ -190,7 +190,7 @@ def test_results_do_not_depend_on_how_the_input_is_cut():
     soundfile.write("in.wav", np.column_stack((noise(len(x), 0.1, 1), x + noise(len(x), 0.01))), 8000)
     results = []
     for sizes in ((), (129,), (1, 4096, 37, 700)):
-        device = FakeDevice(AudioReader("in.wav"), faults=Faults(block_sizes=sizes))
+        device = FileDevice(AudioReader("in.wav"), faults=Faults(block_sizes=sizes))
         listening = run_to_the_end(station(device, Collector(), excerpt := Excerpt(), OutputFile("c1.wav")))
         result = summary(listening)
         results.append(
@@ -207,7 +207,7 @@ def test_results_do_not_depend_on_how_the_input_is_cut():
 def test_the_excerpt_prefers_a_carrier_to_a_louder_noise():
     x = np.concatenate((noise(96_000, 0.3), bpsk(8, level=0.05))).astype(np.float32)
     soundfile.write("in.wav", x, 8000, "FLOAT")
-    run_to_the_end(station(FakeDevice(AudioReader("in.wav")), excerpt := Excerpt()))
+    run_to_the_end(station(FileDevice(AudioReader("in.wav")), excerpt := Excerpt()))
     np.testing.assert_array_equal(excerpt.best()[-32_000:], x[96_000:128_000])
 
 

@@ -17,10 +17,10 @@ from loopback_tests.rt.stand_in import PortAudioError, System, card, windows
 from loopback_tests.rt.stations import HandCranked
 from rt.devices import library, portaudio
 from rt.devices.base import Flags
-from rt.devices.fake import FakeDevice
+from rt.devices.file import FileDevice
 from rt.devices.listing import find_devices
 from rt.devices.portaudio import PortAudioDevice, device_pair, rescan_inputs
-from rt.engine.station import Station
+from rt.engine.stream import Stream
 from rt.errors import Fault
 
 BUILT_IN, USB, LONG = "Realtek(R) Audio", "USB Audio Device", "2- C-Media PnP Sound Adapter"
@@ -34,12 +34,12 @@ def install(monkeypatch):
 
     monkeypatch.setattr(portaudio, "_open_devices", [])
     monkeypatch.setattr(portaudio, "_hung_streams", [])
-    monkeypatch.setattr("rt.engine.station.favour_the_callback", lambda: None)  # it would outlast the test
+    monkeypatch.setattr("rt.engine.stream.favour_the_callback", lambda: None)  # it would outlast the test
     return install
 
 
 def silent_listener(device):
-    station = Station(device, 8000, listen=lambda heard: False)
+    station = Stream(device, 8000, listen=lambda heard: False)
     station.warm_up()
     return station
 
@@ -191,11 +191,11 @@ class Zeros:
 def test_a_callback_that_never_returns_meets_a_deadline(install, monkeypatch, live):
     for name in ("station._LIVE_CALLBACK_SECONDS", "station._FILE_CALLBACK_SECONDS"):
         monkeypatch.setattr(f"rt.engine.{name}", 0.2)
-    monkeypatch.setattr("rt.devices.fake._CLOSE_SECONDS", 0.1)
+    monkeypatch.setattr("rt.devices.file._CLOSE_SECONDS", 0.1)
     install([card("USB", "ALSA", 1)])
     release, behind = threading.Event(), not live
-    device = PortAudioDevice() if live else FakeDevice(Zeros())
-    station = Station(device, 8000, listen=lambda heard: release.wait(), reader_behind=lambda: behind)
+    device = PortAudioDevice() if live else FileDevice(Zeros())
+    station = Stream(device, 8000, listen=lambda heard: release.wait(), reader_behind=lambda: behind)
     station.warm_up()
     station.start()
     wait_for(lambda: station.in_callback)
@@ -283,7 +283,7 @@ def test_two_threads_that_hide_standard_error_give_it_back():
 
 def test_one_loudspeaker(install):
     system, device = install([card("Built-in", "ALSA", 2, 2)]), PortAudioDevice(one_loudspeaker=True)
-    station = Station(device, 8000, speak=lambda count: np.full(count, 0.5, np.float32))
+    station = Stream(device, 8000, speak=lambda count: np.full(count, 0.5, np.float32))
     station.start()
     wait_for(lambda: station.frames)
     station.close()
@@ -292,7 +292,7 @@ def test_one_loudspeaker(install):
 
 
 def test_a_gap_that_is_flagged_again_and_again_is_one_dropout():
-    station = Station(HandCranked(live=True), 8000, speak=lambda count: np.zeros(count, np.float32))
+    station = Stream(HandCranked(live=True), 8000, speak=lambda count: np.zeros(count, np.float32))
     for block in range(400):
         flags = Flags(output_underflow=block in (100, 101, 103, 106, 300, 302))
         station.callback(None, np.zeros((128, 1), np.float32), 128, None, flags)

@@ -8,9 +8,9 @@ import soundfile
 
 from dsp.framing import ax25
 from dsp.link.back_end import BackEnd
+from dsp.link.input.tuner import Tuner
 from dsp.link.receiver import Receiver
 from dsp.link.settings import Link, LoopSettings
-from dsp.link.tuner import Tuner
 
 AO40_BIT_SHARE = 2048 / 5200  # data bits for each symbol
 

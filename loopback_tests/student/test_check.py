@@ -6,8 +6,8 @@ import os
 
 import pytest
 
+from costaslab.course.costas.checks import check_loop, check_names
 from loopback_tests.student.loops import ANSWER, DEQUE, RIGHT, WRONG, changed, write
-from rt.measure.check.checks import check_loop, check_names
 from rt.student.loop import StudentLoop
 
 

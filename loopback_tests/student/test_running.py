@@ -16,9 +16,9 @@ from dsp.link.transmitter import Transmitter
 from loopback_tests.helpers import finish, launch
 from loopback_tests.student.loops import ANSWER, changed, in_step, line_of, write
 from rt.devices.cable import SimulatedCable
-from rt.engine.listening import Listening
-from rt.engine.reloading import Reloader
 from rt.engine.sending import Sending
+from rt.rig.reloading import Reloader
+from rt.rig.station import ReceivingStation
 from rt.sinks.history import History
 from rt.student import deadline
 from rt.student.loop import StudentLoop
@@ -113,7 +113,7 @@ def test_saving_reloads_and_the_last_good_loop_carries_on(tmp_path):
     transmitter, student = Transmitter(link), StudentLoop(path, plain=True)
     wire = SimulatedCable(link.rate, Channel(link.rate, Cable(offset=20), transmitter.power), paced=True)
     settings = LoopSettings(100, amplitude=0.5, demodulator=student)
-    with Listening(link, settings, wire.listener) as listening:
+    with ReceivingStation(link, settings, wire.listener) as listening:
         reloader, history, news = Reloader(listening, student), History(listening.receiver, False), []
         listening.add(history)
         Sending(transmitter, wire.sender, link.rate).start()

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import signal
 
-from loopback_tests.truth.links import Link, Station
+from loopback_tests.truth.links import Link, Stream
 from loopback_tests.truth.transmitter import Sent, transmit
 
 
@@ -13,7 +13,7 @@ from loopback_tests.truth.transmitter import Sent, transmit
 class Arrival:
     """One station as it reaches the receiver."""
 
-    station: Station
+    station: Stream
     sent: Sent
     audio: np.ndarray
     direct: np.ndarray

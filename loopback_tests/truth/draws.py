@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from loopback_tests.truth.links import PATTERN_MODES, UNSCRAMBLED, Link, Room, Station, Tone, Tuning
+from loopback_tests.truth.links import PATTERN_MODES, UNSCRAMBLED, Link, Room, Stream, Tone, Tuning
 
 MODE_SHARES = {
     "am": 4,
@@ -102,7 +102,7 @@ def _plain_link(seed, random):
         rate, baud, content, symbols = 8000, _pick(random, PSK31_BAUDS), "text", symbols / 4
     elif content == "text":
         symbols += 700  # The lead-in and the last preamble carry no text.
-    station = Station(mode, content, baud, 0.0, tone_hz=_pick(random, (200, 200, 130, 440)))
+    station = Stream(mode, content, baud, 0.0, tone_hz=_pick(random, (200, 200, 130, 440)))
     station = replace(station, carrier_hz=random.uniform(*_carrier_range(station, rate)))
     tuning = Tuning(mode, None if mode == "am" else baud, tone=station.tone_hz if content == "tone" else None)
     if bare:
@@ -169,10 +169,10 @@ def _add_rival(link, random):
     if ours.mode == "air":
         return link
     if ours.mode == "psk31":
-        rival = Station("psk31", "text", ours.baud, 0.0)
+        rival = Stream("psk31", "text", ours.baud, 0.0)
     else:
         baud = _pick(random, (ours.baud, ours.baud / 2, 250))
-        rival = Station(_pick(random, ("bpsk", "qpsk")), "random", baud, 0.0)
+        rival = Stream(_pick(random, ("bpsk", "qpsk")), "random", baud, 0.0)
     ends = ours.carrier_hz, ours.carrier_at(link.seconds)
     for carrier in random.uniform(*_carrier_range(rival, link.rate), 20):
         if min(abs(carrier - end) for end in ends) > ours.half_band_hz + rival.half_band_hz:

@@ -15,7 +15,7 @@ OWN_LOOP = Path(__file__).parent.parent.parent / "examples" / "my_loop.py"
 
 
 @dataclass(frozen=True)
-class Station:
+class Stream:
     mode: str
     content: str
     """In AM "tone" or "speech"; otherwise "pattern", "random", "text", "frames" or one of UNSCRAMBLED."""
@@ -92,8 +92,8 @@ class Link:
     snr_db: float
     """That level against the white noise from 0 to rate/2."""
     tuning: Tuning
-    station: Station | None
-    rival: Station | None = None
+    station: Stream | None
+    rival: Stream | None = None
     whistle: Tone | None = None
     buzz: Tone | None = None
     room: Room | None = None

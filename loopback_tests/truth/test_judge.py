@@ -7,11 +7,11 @@ import pytest
 from loopback_tests.truth.channel import record
 from loopback_tests.truth.data import GAP, is_faithful
 from loopback_tests.truth.judge import judge
-from loopback_tests.truth.links import Link, Station, Tone, Tuning
+from loopback_tests.truth.links import Link, Stream, Tone, Tuning
 from loopback_tests.truth.sweep import Tally
 from loopback_tests.truth.verdicts import FALSE_LOCK, MISSED, NOT_DUE, RIGHT, WRONG
 
-STATION = Station("qpsk", "pattern", 500, 2000, clock_ppm=300)
+STATION = Stream("qpsk", "pattern", 500, 2000, clock_ppm=300)
 LINK = Link(0, 8000, 5, level_dbfs=-30, snr_db=12, tuning=Tuning("qpsk", 500, bandwidth=5), station=STATION)
 TRUE = {
     "seconds": 5 / 1.0003,
@@ -84,7 +84,7 @@ def test_a_lock_is_false_beside_the_carrier_before_the_station_and_on_noise():
 
 
 def test_a_rival_is_a_fair_lock_unless_our_carrier_was_named():
-    link = replace(LINK, rival=Station("qpsk", "random", 500, 900))
+    link = replace(LINK, rival=Stream("qpsk", "random", 500, 900))
     assert "locked" not in faults(link, carrier_hz=900)
     assert faults(replace(link, tuning=Tuning("qpsk", carrier=2000)), carrier_hz=900)["locked"] == FALSE_LOCK
 

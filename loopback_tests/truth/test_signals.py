@@ -12,7 +12,7 @@ from scipy import signal
 from loopback_tests.truth import formats, theory
 from loopback_tests.truth.channel import echoes, record
 from loopback_tests.truth.draws import draw
-from loopback_tests.truth.links import BITS_PER_SYMBOL, PATTERN_MODES, Link, Room, Station, Tone, Tuning
+from loopback_tests.truth.links import BITS_PER_SYMBOL, PATTERN_MODES, Link, Room, Stream, Tone, Tuning
 from loopback_tests.truth.sweep import receive
 from loopback_tests.truth.transmitter import pulse
 
@@ -21,7 +21,7 @@ RATE = 8000
 
 def link_of(mode, content, snr_db=30, baud=500, seconds=4, **station):
     return Link(
-        1, RATE, seconds, -25, snr_db, Tuning(mode, baud), Station(mode, content, baud, 2000, **station)
+        1, RATE, seconds, -25, snr_db, Tuning(mode, baud), Stream(mode, content, baud, 2000, **station)
     )
 
 

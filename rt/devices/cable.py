@@ -5,7 +5,7 @@ import numpy as np
 from dsp.channels.cable import Channel
 from dsp.core.arrays import Array
 from rt.devices.base import Callback, Device, Flags
-from rt.devices.fake import FakeDevice
+from rt.devices.file import FileDevice
 
 
 class _SendingEnd(Device):
@@ -54,7 +54,7 @@ class SimulatedCable:
         self.rate, self.channel = rate, channel
         self.warnings: list[str] = []
         self.sender = _SendingEnd(rate)
-        self.listener = FakeDevice(self, paced=paced)
+        self.listener = FileDevice(self, paced=paced)
         self._frames_after_the_end = 0
 
     def read(self, count: int) -> Array | None:

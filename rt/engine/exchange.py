@@ -9,7 +9,7 @@ from dsp.core.arrays import Array
 from rt.devices.base import Device
 from rt.engine.ring import Ring
 from rt.engine.sending import Playback
-from rt.engine.station import Heard, Station, all_running
+from rt.engine.stream import Heard, Stream, all_running
 
 # A sound card cannot wait, so its ring holds eight minutes, for a loop in plain Python that falls behind.
 _LIVE_BLOCKS, _FILE_BLOCKS = 2**15, 4
@@ -47,12 +47,12 @@ class Exchange:
         self.keep_channel = False
         """Set this once the signal has been found, so that the input channel no longer changes."""
         speak = self._speak if output is device else None
-        self.station = Station(device, rate, self._listen, speak, channel, seconds)
+        self.station = Stream(device, rate, self._listen, speak, channel, seconds)
         self._stations = [self.station]
         if output and output is not device:
             with contextlib.ExitStack() as on_failure:
                 on_failure.callback(self.station.close)
-                self._stations.insert(0, Station(output, rate, speak=self._speak))
+                self._stations.insert(0, Stream(output, rate, speak=self._speak))
                 on_failure.pop_all()
 
     @property

@@ -4,7 +4,7 @@ import numpy as np
 
 from dsp.channels.cable import Channel
 from dsp.core.arrays import Array
-from rt.engine.station import Speak
+from rt.engine.stream import Speak
 
 NOISE_PEAK = 4.0
 """Gaussian noise exceeds this many standard deviations in only 6 samples out of 100,000."""

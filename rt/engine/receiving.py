@@ -7,7 +7,7 @@ from dsp.core.arrays import Array
 from dsp.link.receiver import Receiver
 from rt.engine.loudspeaker import Loudspeaker
 from rt.engine.ring import Ring
-from rt.engine.station import Heard
+from rt.engine.stream import Heard
 from rt.sinks.base import Block, Gap, RawInput
 
 # A file's block grows when it is converted to a higher rate, and each sample gives 50 bytes of results.

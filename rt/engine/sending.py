@@ -14,7 +14,7 @@ from dsp.link.transmitter import Transmitter
 from rt.devices.base import Device
 from rt.engine.impaired import Impaired
 from rt.engine.ring import Bridge
-from rt.engine.station import Heard, Speak, Station, all_running
+from rt.engine.stream import Heard, Speak, Stream, all_running
 
 
 @functools.cache
@@ -89,10 +89,10 @@ class Sending:
         self._stations = []
         with contextlib.ExitStack() as on_failure:
             if isinstance(audio, Device) and audio is not device:
-                self._stations.append(Station(audio, rate, self._listen, channel=channel))
+                self._stations.append(Stream(audio, rate, self._listen, channel=channel))
                 on_failure.callback(self.close)
             listen = self._listen if audio is device else None
-            self.station = Station(device, rate, listen, self._impaired or self._speak, channel, seconds)
+            self.station = Stream(device, rate, listen, self._impaired or self._speak, channel, seconds)
             on_failure.pop_all()
         self._stations.append(self.station)
 

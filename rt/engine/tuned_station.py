@@ -9,23 +9,23 @@ import numpy as np
 from dsp.core.arrays import Array
 from dsp.core.limits import SettingError
 from dsp.filters.resample import Resampler, SameRate, converter
+from dsp.link.input.tuner import Tuner, searches_the_input
 from dsp.link.settings import Link, LoopSettings
-from dsp.link.tuner import Tuner, searches_the_input
 from rt.devices.base import Device
 from rt.engine.channels import IqPair
-from rt.engine.station import Station
+from rt.engine.stream import Stream
 
 _WIDE_RATE = 48_000  # what a sound card is asked for when the signal may be anywhere in its band
 
 
-class TunedStation(Station):
+class TunedStation(Stream):
     """Converts real or I/Q input to the audio that a receiver on `link` takes.
 
     Args:
         device: The input.
         link: Says whether the input is I/Q, and whether the signal may be anywhere in it.
         settings: A bare loop gets no help from a search.
-        options: As for `Station`.
+        options: As for `Stream`.
     """
 
     def __init__(self, device: Device, link: Link, settings: LoopSettings, **options: Any) -> None:

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from dsp.carrier.loop_design import LoopDesign, theta
 from dsp.core.limits import SettingError, whole
 from dsp.core.signals import Demodulator, Trace
-from dsp.link.demodulators import bare_demodulator, measure_delay
+from dsp.link.chains.demodulators import bare_demodulator, measure_delay
 from dsp.link.receiver import Receiver
 from dsp.link.settings import Link, LoopSettings
 

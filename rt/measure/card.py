@@ -13,7 +13,7 @@ from dsp.core.limits import positive
 from dsp.filters.cleaning import CLIPPING
 from rt.devices.base import Device
 from rt.engine.exchange import Exchange
-from rt.engine.readings import TARGET_DBFS
+from rt.rig.readings import TARGET_DBFS
 
 REFERENCE_HZ = 997  # shares no factor with any usual rate, so that every sample value occurs
 _SEARCH_HZ = (980, 1015)  # allows for clocks that are 1.7% apart

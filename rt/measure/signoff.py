@@ -12,12 +12,12 @@ from dsp.core.arrays import Array
 from dsp.link.receiver import Receiver
 from dsp.link.settings import Link, LoopSettings
 from rt.devices.base import Callback, Device, Flags
-from rt.engine.station import Heard, Station
+from rt.engine.stream import Heard, Stream
 from rt.measure.bench import Bench, build
-from rt.measure.curve import Curve
-from rt.measure.plan import Plan, known_message, usual_step
-from rt.measure.pullin import Results, measure_pull_in
-from rt.measure.trials import CORRELATION
+from rt.measure.pullin.curve import Curve
+from rt.measure.pullin.plan import Plan, known_message, usual_step
+from rt.measure.pullin.run import Results, measure_pull_in
+from rt.measure.pullin.trials import CORRELATION
 from rt.student.demodulator import StudentDemodulator
 from rt.student.loop import StudentLoop
 
@@ -119,7 +119,7 @@ def _callback_time(link: Link, settings: LoopSettings, audio: Array) -> float:
     def listen(heard: Heard) -> bool:
         return receiver.process(heard.audio).carrier_detected
 
-    station = Station(card, link.rate, listen)
+    station = Stream(card, link.rate, listen)
     station.start()
     try:
         return _time_per_sample(

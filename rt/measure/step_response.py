@@ -17,7 +17,7 @@ from dsp.carrier.loop_design import LoopDesign, design_of
 from dsp.core.arrays import Array
 from dsp.core.limits import SettingError, positive
 from dsp.link.settings import Link, LoopSettings
-from rt.measure.tracking import SETTLED_SHARE
+from rt.measure.pullin.tracking import SETTLED_SHARE
 from rt.sinks.base import Block, Gap, Sink
 from rt.sinks.traces import Piece
 

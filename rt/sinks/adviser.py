@@ -10,7 +10,7 @@ from dsp.core.arrays import Array
 from dsp.filters.cleaning import repair
 from dsp.framing.base import Decoder
 from dsp.link.back_end import BackEnd
-from dsp.link.diagnosis import hints
+from dsp.link.hints.diagnosis import hints
 from rt.sinks.base import RawInput, Sink
 
 _SECONDS = 4  # of input that a hint rests on

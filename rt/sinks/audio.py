@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 
 from dsp.core.limits import SettingError
-from dsp.link.decided_bits import BitGatherer, Bits
+from dsp.link.lock.decided_bits import BitGatherer, Bits
 from dsp.link.settings import Link
 from rt.files.output import ByteWriter
 from rt.files.paths import is_device_or_pipe, unused

@@ -9,7 +9,7 @@ import numpy as np
 
 from dsp.core.arrays import Array
 from dsp.core.signals import Symbols
-from dsp.link.loop_signals import LoopSignals
+from dsp.link.chains.loop_signals import LoopSignals
 from dsp.link.settings import Link
 from rt.sinks.base import Block, Sink
 

@@ -4,7 +4,7 @@ import math
 
 from dsp.core.arrays import Array
 from dsp.filters.hilbert import HilbertFilter
-from dsp.link.demodulators import textbook_loop
+from dsp.link.chains.demodulators import textbook_loop
 from dsp.link.receiver import Receiver
 from dsp.link.reception import Reception
 

@@ -13,8 +13,8 @@ from dsp.core.signals import Symbols
 from dsp.filters.fir import Delay
 from dsp.filters.oscillator import Oscillator
 from dsp.link.chains.base import Chain
-from dsp.link.front_end import FrontEnd
-from dsp.link.loop_signals import Sampled
+from dsp.link.chains.loop_signals import Sampled
+from dsp.link.input.analytic import FrontEnd
 from dsp.link.reception import Reception
 from dsp.link.settings import Link, LoopSettings
 

@@ -20,16 +20,16 @@ from dsp.core.signals import Symbols
 from dsp.filters.agc import Agc
 from dsp.filters.fir import Delay
 from dsp.link.chains.base import SupervisedChain
+from dsp.link.chains.demodulators import bare_demodulator, measure_delay, tuned_loop
+from dsp.link.chains.loop_signals import Sampled
 from dsp.link.chains.symbol_stage import SymbolBlock, SymbolStage, baseband_between, filter_and_sample
 from dsp.link.chains.timing_aid import TimingAid
-from dsp.link.demodulators import bare_demodulator, measure_delay, tuned_loop
-from dsp.link.equalizing import packet_equalizer
-from dsp.link.front_end import FrontEnd
-from dsp.link.lock_detector import Detector, add_input, add_outputs, end_interval
-from dsp.link.loop_signals import Sampled
+from dsp.link.equalizer.running import packet_equalizer
+from dsp.link.input.analytic import FrontEnd
+from dsp.link.lock.alignment import Detector, add_input, add_outputs, end_interval
+from dsp.link.lock.supervisor import Carrier, Evidence, State
 from dsp.link.reception import Reception
 from dsp.link.settings import Link, LoopSettings
-from dsp.link.supervisor import Carrier, Evidence, State
 from dsp.timing.recovery import Strobes, restart_timing
 
 _LEVELLING_SECONDS = 0.1  # many periods of AM's tone, and yet quicker than a noise suppressor's fade

@@ -6,11 +6,11 @@ from abc import ABC, abstractmethod
 import numpy as np
 
 from dsp.core.arrays import Array
-from dsp.link.carrier_search import CarrierSearch
-from dsp.link.lock_detector import make_detector
+from dsp.link.lock.alignment import make_detector
+from dsp.link.lock.supervisor import Carrier, Evidence, Pace, State, Supervisor
 from dsp.link.reception import Reception, StateChange
+from dsp.link.search.carrier import CarrierSearch
 from dsp.link.settings import Link, LoopSettings
-from dsp.link.supervisor import Carrier, Evidence, Pace, State, Supervisor
 
 _LEVEL_FALL, _LEVEL_RISE = 0.5, 1.5  # in power; over an interval, noise itself varies by an eighth at most
 

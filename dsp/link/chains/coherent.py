@@ -27,15 +27,15 @@ from dsp.filters.agc import Agc, AgcState, apply_agc
 from dsp.filters.fir import apply_band_pass, tune_band_pass
 from dsp.filters.oscillator import Ramp, mix_down
 from dsp.link.chains.base import SupervisedChain
+from dsp.link.chains.loop_signals import OUTPUT_LEVEL, Sampled
 from dsp.link.chains.symbol_stage import SymbolBlock, SymbolStage, baseband_between, filter_and_sample
 from dsp.link.chains.timing_aid import TimingAid
-from dsp.link.equalizing import packet_equalizer
-from dsp.link.front_end import FrontEnd, blanker_for
-from dsp.link.lock_detector import Detector, add_input, add_outputs, end_interval
-from dsp.link.loop_signals import OUTPUT_LEVEL, Sampled
+from dsp.link.equalizer.running import packet_equalizer
+from dsp.link.input.analytic import FrontEnd, blanker_for
+from dsp.link.lock.alignment import Detector, add_input, add_outputs, end_interval
+from dsp.link.lock.supervisor import LOCKED_INTERVAL, Carrier, Evidence, State
 from dsp.link.reception import Reception
 from dsp.link.settings import Link, LoopSettings
-from dsp.link.supervisor import LOCKED_INTERVAL, Carrier, Evidence, State
 from dsp.timing.recovery import Strobes, restart_timing
 
 _BAND_FILTER_SLACK = 0.02  # of the baud rate; a filter this far off its signal loses under 0.01 dB

@@ -25,14 +25,14 @@ from dsp.filters.agc import Agc
 from dsp.filters.fir import Delay
 from dsp.filters.oscillator import mix_down
 from dsp.link.chains.base import SupervisedChain
+from dsp.link.chains.loop_signals import OUTPUT_LEVEL, Sampled
 from dsp.link.chains.symbol_stage import SymbolBlock, SymbolStage, baseband_between, filter_and_sample
-from dsp.link.front_end import FrontEnd, blanker_for
-from dsp.link.lock_detector import Detector, end_interval
-from dsp.link.loop_signals import OUTPUT_LEVEL, Sampled
+from dsp.link.input.analytic import FrontEnd, blanker_for
+from dsp.link.lock.alignment import Detector, end_interval
+from dsp.link.lock.supervisor import Carrier, Evidence, Pace, State
 from dsp.link.reception import Reception
+from dsp.link.search.psk31 import StationSearch
 from dsp.link.settings import Link, LoopSettings
-from dsp.link.station_search import StationSearch
-from dsp.link.supervisor import Carrier, Evidence, Pace, State
 from dsp.timing.recovery import restart_timing
 
 _TUNER_GAIN = 1 / 20  # a symbol; at 31.25 baud the tuner then lags a drift of 2 Hz/s by 1.3 Hz

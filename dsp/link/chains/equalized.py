@@ -21,15 +21,15 @@ from dsp.core.signals import Symbols
 from dsp.core.state import record
 from dsp.filters.oscillator import Oscillator, Ramp, fill_ramp, mix_down
 from dsp.link.chains.base import SupervisedChain
+from dsp.link.chains.loop_signals import BetweenSymbols
 from dsp.link.chains.symbol_stage import SymbolBlock, SymbolStage, baseband_between, filter_and_sample
-from dsp.link.equalizing import KEPT, LAG, EqualizerStage, Tape, advance, record_symbols
-from dsp.link.front_end import FrontEnd
-from dsp.link.lock_detector import Detector, add_input, add_outputs, end_interval
-from dsp.link.loop_signals import BetweenSymbols
+from dsp.link.equalizer.running import KEPT, LAG, EqualizerStage, Tape, advance, record_symbols
+from dsp.link.equalizer.training import Training
+from dsp.link.input.analytic import FrontEnd
+from dsp.link.lock.alignment import Detector, add_input, add_outputs, end_interval
+from dsp.link.lock.supervisor import LOCKED_INTERVAL, Carrier, Evidence, Pace, State
 from dsp.link.reception import Reception
 from dsp.link.settings import Link, LoopSettings
-from dsp.link.supervisor import LOCKED_INTERVAL, Carrier, Evidence, Pace, State
-from dsp.link.training import Training
 from dsp.timing.recovery import restart_timing
 
 # Offsets from the tuner, as shares of the baud rate.

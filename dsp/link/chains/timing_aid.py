@@ -3,10 +3,10 @@
 import math
 
 from dsp.analysis.symbol_clock import SymbolClock, SymbolClockFinder
-from dsp.link.carrier_search import CarrierSearch
 from dsp.link.chains.symbol_stage import SymbolStage
+from dsp.link.lock.supervisor import Carrier
+from dsp.link.search.carrier import CarrierSearch
 from dsp.link.settings import Link
-from dsp.link.supervisor import Carrier
 from dsp.timing.recovery import restart_timing
 
 _AGE_AFTER_JUMP = 200  # the search's estimate of the timing is as good as the loop's by this age

@@ -10,6 +10,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from dsp.core.arrays import Array
+from dsp.link.lock.supervisor import LOCKED_INTERVAL, State
 from dsp.link.meters import snr
 from dsp.link.meters.clock import ClockMeter
 from dsp.link.meters.false_lock import is_false_lock
@@ -22,7 +23,6 @@ from dsp.link.meters.stretch import (
 )
 from dsp.link.receiver import Receiver
 from dsp.link.reception import Reception, StateChange
-from dsp.link.supervisor import LOCKED_INTERVAL, State
 
 _LEVEL_SECONDS, _VCO_SECONDS, _SIGNAL_SECONDS = 0.2, 0.1, 0.5
 _SNR_SYMBOLS = 256  # with these the SNR scatters by 0.3 dB

@@ -1,0 +1,1 @@
+"""The exercises, one folder each, and how they are checked and marked."""

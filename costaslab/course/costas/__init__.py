@@ -1,0 +1,1 @@
+"""The Costas exercise."""

@@ -1,0 +1,1 @@
+"""The equalizer in the receiver: how it is trained, and how it runs."""

@@ -1,0 +1,1 @@
+"""Why a signal did not decode, and which setting would do."""

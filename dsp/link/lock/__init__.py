@@ -1,0 +1,1 @@
+"""Whether the receiver is locked, and what follows from that."""

@@ -1,0 +1,1 @@
+"""The searches, which find a carrier for the loop to start on."""

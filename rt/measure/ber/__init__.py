@@ -1,0 +1,1 @@
+"""The bit error rate's measurement, simulated or over a cable."""

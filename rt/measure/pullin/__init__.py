@@ -1,0 +1,1 @@
+"""The pull-in measurement, simulated or over a cable."""

@@ -1,0 +1,1 @@
+"""What the sweeps share: their labels, and how a receiver follows them."""

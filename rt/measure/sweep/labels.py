@@ -1,0 +1,74 @@
+"""Finds the labels of a sweep in audio.
+
+The ordinary AX.25 receiver is not used, because it has to search and lock, and the step before a label
+can keep it on a wrong carrier for too long. A label's carrier and baud rate are known, and its data is
+differentially coded, so it can be read with no loop and no memory of what came before.
+"""
+
+import math
+from collections.abc import Callable
+from typing import Generic, TypeVar
+
+import numpy as np
+
+from dsp.core.arrays import Array
+from dsp.core.signals import Symbols
+from dsp.filters.resample import converter
+from dsp.framing.ax25.deframer import Deframer
+from dsp.framing.base import Frame
+from dsp.link.settings import Link
+from rt.measure.pullin.sweep import LABEL_BAUD, LABEL_CARRIER
+
+L = TypeVar("L")
+
+_SAMPLES_PER_SYMBOL = 8
+_RATE = _SAMPLES_PER_SYMBOL * LABEL_BAUD
+_LONGEST_LABEL = round(1.6 * _RATE)  # with every number in it written to 17 digits
+_SEARCH_EVERY = round(0.5 * _RATE)
+_TIMING_SYMBOLS = 64  # over which the symbols' timing is averaged
+
+
+class LabelFinder(Generic[L]):
+    """Takes audio at `rate`, a block at a time. `read` turns a frame's payload into a label, or None."""
+
+    def __init__(self, rate: int, read: Callable[[bytes], L | None]) -> None:
+        self._read = read
+        self._resampler = converter(rate, _RATE)
+        self._matched_taps = Link.of("ax25", _RATE, LABEL_CARRIER, LABEL_BAUD).receive_taps()
+        self._audio = np.zeros(_LONGEST_LABEL, np.float32)
+        self._start = -_LONGEST_LABEL  # the sample number of `_audio[0]`
+        self._latest = -math.inf  # when the last label ended, in seconds
+
+    def _symbols(self) -> Symbols:
+        index = np.arange(len(self._audio))
+        baseband = self._audio * np.exp(-2j * np.pi * LABEL_CARRIER / _RATE * index)
+        matched = np.convolve(baseband, self._matched_taps, "same")
+
+        # The power peaks once a symbol, so the phase of its line at the baud rate gives the timing.
+        line = np.abs(matched) ** 2 * np.exp(-2j * np.pi / _SAMPLES_PER_SYMBOL * index)
+        by_symbol = np.add.reduceat(line, index[::_SAMPLES_PER_SYMBOL])
+        phase = np.unwrap(np.angle(np.convolve(by_symbol, np.hanning(2 * _TIMING_SYMBOLS), "same")))
+        clock = np.arange(len(phase)) + phase / math.tau  # a whole number at each symbol's centre
+        times = np.interp(np.arange(math.ceil(clock[0]), clock[-1]), clock, index[::_SAMPLES_PER_SYMBOL])
+        strobes = np.interp(times, index, matched)
+
+        # Each symbol is compared with the one before, in which the carrier's phase drops out.
+        changed = (strobes[1:] * strobes[:-1].conj()).real < 0
+        values, always = np.cumprod(np.where(changed, -1.0, 1.0)), np.ones(len(changed), bool)
+        return Symbols(values, self._start + times[1:], locked=always, carrier_detected=always, rate=_RATE)
+
+    def process(self, block: Array) -> list[tuple[float, L]]:
+        """Return each new label, with the time of its frame's end in seconds."""
+        self._audio = np.concatenate((self._audio, self._resampler.process(block)))
+        if len(self._audio) < _LONGEST_LABEL + _SEARCH_EVERY:
+            return []
+        found = []
+        for frame in Deframer(repair_tries=0).process(self._symbols()):
+            if not isinstance(frame, Frame) or frame.seconds < self._latest + 0.1:
+                continue  # the searches overlap, so a frame is seen several times
+            if label := self._read(frame.payload):
+                self._latest = frame.seconds
+                found.append((frame.seconds, label))
+        self._start += len(self._audio) - _LONGEST_LABEL
+        self._audio = self._audio[-_LONGEST_LABEL:]
+        return found

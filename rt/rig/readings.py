@@ -1,0 +1,131 @@
+"""What a receiving station tells its user: the readings, the warnings, and the summary at the end."""
+
+from typing import Any, Protocol
+
+from dsp.framing.base import BitCounts
+from dsp.link.back_end import BackEnd
+from dsp.link.hints.diagnosis import hints
+from dsp.link.hints.iq import around_strongest_signal, decodes_as_iq, is_one_sided
+from dsp.link.meters import Status
+from rt.rig.reloading import running_loop
+from rt.rig.station import ReceivingStation
+from rt.sinks.collector import Collector
+from rt.sinks.excerpt import Excerpt, StereoExcerpt
+from rt.student.demodulator import too_slow
+from rt.text import cell
+
+TARGET_DBFS = (-30.0, -3.0)
+"""A good input level: well above a poor card's noise, and with room for the peaks."""
+
+# A click or two at full scale does no harm, so clipping takes a few samples and one in a thousand.
+_FEWEST_CLIPPED, _LEAST_CLIPPED_SHARE = 8, 1e-3
+_MUTE_SECONDS = 3
+
+
+class Readable(Protocol):
+    """A station, or a moment of a recording."""
+
+    @property
+    def back_end(self) -> BackEnd: ...
+
+    @property
+    def dropouts(self) -> int: ...
+
+
+def _lock_text(back_end: BackEnd, status: Status) -> str:
+    if back_end.receiver.settings.open_loop:
+        return "loop open"
+    if status.missed_carrier is not None:
+        return "FALSE LOCK"
+    return "LOCKED" if status.locked else "pulling in" if status.carrier_detected else "searching"
+
+
+def ber_text(counts: BitCounts) -> str:
+    return f"{counts.errors / counts.bits:.1e} ({counts.errors}/{counts.bits})" if counts.bits else "-"
+
+
+def readings(listening: Readable, status: Status) -> dict[str, str]:
+    """Return short texts by name, for the terminal and the window. An unknown value is "-".
+
+    In lock there is a "carrier". Out of lock the loop's frequency is not the signal's, so it is
+    given as "VCO" instead.
+
+    Args:
+        listening: The station.
+        status: Its `back_end.status`, which takes time to work out, so that callers ask only once.
+    """
+    back_end = listening.back_end
+    counts = back_end.counts
+    name, hz = ("carrier", status.carrier) if status.locked else ("VCO", status.vco)
+    values = {
+        "lock": _lock_text(back_end, status),
+        name: cell(hz, "{:.1f} Hz"),
+        "level": cell(status.level, "{:.1f} dBFS"),
+        "SNR": cell(status.snr if status.locked else None, "{:.1f} dB"),
+        "BER": ber_text(counts),
+        "clock": cell(status.clock_ppm, "{:+z.0f} ppm"),
+        "dropouts": str(listening.dropouts),
+    }
+    if (bandwidth := back_end.true_bandwidth()) is not None:
+        values["bandwidth"] = f"{bandwidth:.0f} Hz"
+    return values | back_end.decoder.counters()
+
+
+def warnings(listening: ReceivingStation) -> list[str]:
+    """Return what the user should know so far. It may be asked a few times a second."""
+    station, back_end = listening.station, listening.back_end
+    found = list(listening.device.warnings)
+    is_silent = station.frames and station.silent >= min(
+        station.frames, _MUTE_SECONDS * listening.device.rate
+    )
+    if is_silent and back_end.status.lock_time is None:
+        found.append(
+            "the input is exact zeros: check for mute, and that this program has microphone permission"
+        )
+    if station.clipped > max(_FEWEST_CLIPPED, _LEAST_CLIPPED_SHARE * station.frames):
+        found.append(
+            "the input reaches full scale and is clipping: turn down the sender's volume or the input gain"
+        )
+    if station.wild:
+        found.append(f"{station.wild} samples were NaN, infinite or absurdly large, and were read as 0")
+    if listening.dropouts:
+        found.append(
+            f"audio was lost in {listening.dropouts} dropouts: close other programs, or use --no-gui"
+        )
+    if (loop := running_loop(listening)) and loop.seconds_per_sample * listening.link.rate > 1:
+        found.append(str(too_slow(loop, loop.seconds_per_sample)))
+    return found + back_end.warnings() + listening.sink_warnings()
+
+
+def _advice(listening: ReceivingStation) -> list[str]:
+    back_end, link = listening.back_end, listening.link
+    excerpt, stereo = listening.find(Excerpt), listening.find(StereoExcerpt)
+    if link.iq:
+        if not (stereo and stereo.rate) or back_end.decoder.working:
+            return []
+        audio, rate, shift = around_strongest_signal(stereo.best(), stereo.rate)
+        return hints(back_end, audio, rate, shift)
+    if stereo and stereo.rate:
+        both, may_try = stereo.best(), link.mode.has_symbols and not back_end.decoder.working
+        if is_one_sided(both) or (may_try and decodes_as_iq(both, stereo.rate, link)):
+            return ["the two channels look like I and Q from a software-defined radio: try --iq"]
+    return hints(back_end, excerpt.best(), excerpt.rate) if excerpt and excerpt.rate else []
+
+
+def summary(listening: ReceivingStation) -> dict[str, Any]:
+    """Return the JSON object of `rx` and `demo`, for a station that has been closed.
+
+    The text and the frames are those of its `Collector`. If it has an `Excerpt`, the warnings end
+    with hints about a signal that did not decode.
+    """
+    collected, advice = listening.find(Collector) or Collector(), _advice(listening)
+    loop = running_loop(listening)
+    return {
+        "seconds": listening.seconds,
+        **({"loop": loop.as_json()} if loop else {}),
+        **listening.back_end.readouts(),
+        "dropouts": listening.dropouts,
+        "warnings": warnings(listening) + advice,
+        "text": collected.text,
+        "frames": [frame.hex() for frame in collected.frames],
+    }
