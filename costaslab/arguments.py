@@ -124,7 +124,6 @@ def with_own_parts(
         settings = replace(settings, demodulator=functools.partial(_with_taps, taps))
     if loop is None:
         return settings
-    from rt.student.given import GivenLoop
     from rt.student.loop import StudentLoop
 
     if not isinstance(loop, type | str | os.PathLike):
@@ -132,7 +131,7 @@ def with_own_parts(
     if isinstance(loop, type) and not hasattr(loop, "step"):
         raise SettingError(f"loop must have a method step(self, x), and {loop.__name__} has none")
     with named_files():
-        student = GivenLoop(loop) if isinstance(loop, type) else StudentLoop(path_of("loop", loop))
+        student = StudentLoop(loop if isinstance(loop, type) else path_of("loop", loop))
         settings = replace(settings, demodulator=student)
         student(link, settings)  # tried and compiled here, and not in the audio callback
     return settings

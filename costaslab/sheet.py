@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 
 from costaslab import figures, report
-from costaslab.course.costas.checks import Check
+from costaslab.course.exercise import Check
 from dsp.link.settings import LoopSettings
 from rt.measure.pullin.trials import SHARE
 from rt.measure.signoff import BLOCK, OFFSET_HZ, SignOff

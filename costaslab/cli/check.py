@@ -71,7 +71,7 @@ def _verdict(passed: bool) -> str:
 
 
 def _as_json(submission: "Submission") -> dict[str, object]:
-    checks = [check._asdict() for check in submission.checks]
+    checks = [check.as_json() for check in submission.checks]
     return {"file": submission.file, "passed": submission.passed, "checks": checks}
 
 

@@ -112,7 +112,7 @@ def signoff(
         ]
     try:
         if as_json:
-            own = {"checks": [check._asdict() for check in checks]} if checks else {}
+            own = {"checks": [check.as_json() for check in checks]} if checks else {}
             show_json({"modes": [sheet.as_json() for sheet in sheets], "warnings": warnings} | own)
         else:
             show_table(HEADINGS, map(row, sheets))

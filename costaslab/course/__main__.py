@@ -1,4 +1,4 @@
-"""Checks one file in this process: `python -m rt.measure.check RESULTS FILE MODE...`.
+"""Checks one file in this process: `python -m costaslab.course RESULTS FILE MODE...`.
 
 Each result is added to the file RESULTS at once, as a line of JSON, so that those made before a crash
 are kept. Standard output is left to the user's code.
@@ -8,7 +8,8 @@ import json
 import os
 import sys
 
-from costaslab.course.costas.checks import Check, check_loop
+from costaslab.course.costas.checks import check_loop
+from costaslab.course.exercise import Check
 from rt.errors import Fault
 from rt.student.loop import StudentLoop
 
@@ -22,9 +23,9 @@ def main(results_path: str, path: str, *modes: str) -> None:
         try:
             student = StudentLoop(path)
             for check in check_loop(student, modes):
-                report(check=check, printed=student.source.printed.take())
+                report(check=check[:4], printed=student.source.printed.take())
         except Fault as fault:
-            report(check=Check("runs", False, str(fault)), printed=[])
+            report(check=Check("runs", False, str(fault))[:4], printed=[])
         report(finished=True)
 
 

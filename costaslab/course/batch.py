@@ -16,7 +16,8 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from costaslab.course.costas.checks import Check, check_names
+from costaslab.course.costas.checks import check_names
+from costaslab.course.exercise import Check
 from dsp.core.limits import SettingError
 
 _MOST_PROCESSES = 4  # each takes about 300 MB

@@ -28,7 +28,7 @@ class Receiver:
     def __init__(self, link: Link, settings: LoopSettings | None = None) -> None:
         settings = settings or LoopSettings()
         self.link = link
-        self.chain: Chain = _chain_for(link, settings)(link, settings)
+        self.chain: Chain = (settings.chain or _chain_for(link, settings))(link, settings)
         self.delay = self.chain.delay
         """The samples from the input to `Reception.output`."""
         self.symbol_delay = self.chain.symbol_delay
@@ -43,6 +43,8 @@ class Receiver:
 
     def accepts(self, settings: LoopSettings) -> bool:
         """Return whether `configure` can take these settings, or else they need a new receiver."""
+        if settings.chain or self.settings.chain:
+            return settings == self.settings
         return type(self.chain) is _chain_for(self.link, settings) and self.chain.accepts(settings)
 
     def configure(self, settings: LoopSettings) -> None:

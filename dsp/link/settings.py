@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -17,6 +18,9 @@ from dsp.framing.base import Framing
 from dsp.link.modes import MODES, Mode
 from dsp.symbols.constellations import Constellation
 from dsp.symbols.pulses import Pulse
+
+if TYPE_CHECKING:
+    from dsp.link.chains.base import Chain
 
 _USUAL_RATES = (8000, 16_000, 48_000, 96_000, 192_000)
 _MOST_SAMPLES_PER_SYMBOL = 2048
@@ -143,6 +147,8 @@ class LoopSettings:
     equalizer: bool = True
     demodulator: Callable[[Link, "LoopSettings"], Demodulator] | None = None
     """Makes a loop to run in place of our bare one, such as a student's. Giving it implies `bare`."""
+    chain: Callable[[Link, "LoopSettings"], "Chain"] | None = None
+    """Makes a bare chain to run in place of ours, such as one of a student's blocks."""
     open_loop: bool = False
     """Whether the feedback is cut, so that the VCO runs free on the nominal carrier."""
     levelled: bool = False
@@ -154,7 +160,7 @@ class LoopSettings:
         positive("damping", self.damping, 100)
         number("amplitude", self.amplitude, 1e-7, 1e3)
         choice("hilbert", self.hilbert, DESIGNS)
-        if self.bare or self.demodulator:
+        if self.bare or self.demodulator or self.chain:
             object.__setattr__(self, "bare", True)
             for aid in ("agc", "acquire", "narrowing", "band_filter"):
                 object.__setattr__(self, aid, False)

@@ -7,8 +7,9 @@ from dsp.costas import TextbookDemodulator
 from loopback_tests.student import loops
 from loopback_tests.student.loops import ANSWER, changed, in_step, line_of, write
 from rt.student import compiled, deadline
+from rt.student.demodulator import Arguments
 from rt.student.loop import StudentLoop
-from rt.student.source import Arguments, Mistake
+from rt.student.source import Mistake
 
 ARGUMENTS = Arguments(rate=8000, carrier=2000.0, bandwidth=200.0, damping=0.707, amplitude=1.0, mode="bpsk")
 _DATA = np.random.default_rng(3).choice([-1, 1], 125).repeat(16)

@@ -10,6 +10,7 @@ import pytest
 import soundfile
 
 import costaslab
+from costaslab.course.costas import EXERCISE
 from dsp.channels.cable import Cable, Channel
 from dsp.link.settings import Link, LoopSettings
 from dsp.link.transmitter import Transmitter
@@ -22,7 +23,6 @@ from rt.rig.station import ReceivingStation
 from rt.sinks.history import History
 from rt.student import deadline
 from rt.student.loop import StudentLoop
-from rt.student.skeleton import SKELETON
 
 LONG_FILTER = changed("TAPS = 33", "TAPS = 41")
 NAN_LATER = in_step("if self.n > 5000: return math.nan, 0.0, 0.0")
@@ -39,7 +39,7 @@ def test_the_receiver_works_on_the_output_of_the_users_loop(costas, tmp_path):
     result = costas("rx cable.wav --loop loop.py --plain --bandwidth 100 --amplitude 0.5")
     assert "held at the end" in result.out
     assert "printed: hello" in result.err
-    write(tmp_path, SKELETON)
+    write(tmp_path, EXERCISE.skeleton)
     assert not costas.json(line)["locked"]
 
 
@@ -109,7 +109,7 @@ def test_the_sheet_is_the_students_own(costas, tmp_path):
 
 
 def test_saving_reloads_and_the_last_good_loop_carries_on(tmp_path):
-    link, path = Link.of("am"), write(tmp_path, SKELETON)
+    link, path = Link.of("am"), write(tmp_path, EXERCISE.skeleton)
     transmitter, student = Transmitter(link), StudentLoop(path, plain=True)
     wire = SimulatedCable(link.rate, Channel(link.rate, Cable(offset=20), transmitter.power), paced=True)
     settings = LoopSettings(100, amplitude=0.5, demodulator=student)

@@ -11,6 +11,7 @@ from dsp.core.limits import SettingError
 from dsp.link.chains.demodulators import measure_delay
 from dsp.link.settings import Link, LoopSettings
 from rt.errors import Fault
+from rt.plots import Plot
 from rt.rig.station import ReceivingStation
 from rt.student import deadline
 from rt.student.demodulator import StudentDemodulator
@@ -55,6 +56,22 @@ class Reloader:
         self._news: list[str] = []
         self.problem: str | None = None
         """What is wrong with the file as it was last saved, if anything."""
+        self.hint: str | None = None
+        """What the checker says of the running version. It stands in place of the receiver's hints."""
+        self.version = 0
+        """Goes up each time that another version of the user's code takes over."""
+
+    @property
+    def attributes(self) -> tuple[str, ...]:
+        """The names of the user's own variables that `watch` can follow."""
+        return self.running.block.stepper.attributes if self.running else ()
+
+    def watch(self, attribute: str | None) -> None:
+        """Add a plot of this attribute to `plots`, in this version and the later ones."""
+
+    def plots(self) -> list[Plot]:
+        """Return the scopes of the user's own blocks as they are now. Their number and titles may change."""
+        return []
 
     @property
     def running(self) -> StudentDemodulator | None:

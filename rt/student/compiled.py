@@ -21,6 +21,7 @@ from numba.core import ir
 from numba.experimental import jitclass
 
 from dsp.core.arrays import Array
+from rt.student.contract import Contract, Steps
 from rt.student.fields import CannotCompile, Fields, converted, number_type, type_of, wider
 from rt.student.rewrite import LINE, rewritten
 from rt.student.source import Source
@@ -36,10 +37,23 @@ _REASONS = {
 }
 
 
-def _run_block(loop: Any, audio: Array, rows: Array) -> None:
-    for n in range(len(audio)):
-        c1, c2, phi = loop.step(audio[n])
-        rows[n, 0], rows[n, 1], rows[n, 2] = c1, c2, phi
+def _block_runner(contract: Contract, attributes: tuple[str, ...]) -> Callable[..., int]:
+    """Return the function that steps through a block. It fills a `Steps`, and counts its rows."""
+    cells = ", ".join(f"values[count, {column}]" for column in range(len(contract.gives)))
+    watching = "".join(f"\n        if watch == {k}: watched[n] = block.{a}" for k, a in enumerate(attributes))
+    text = f"""
+def run_block(block, inputs, values, at, watch, watched):
+    count = 0
+    for n in range(len(inputs)):
+        result = block.step({"inputs[n]" if contract.takes else ""}){watching}
+        if result is not None:
+            {cells} = result
+            at[count] = n
+            count += 1
+    return count"""
+    namespace: dict[str, Callable[..., int]] = {}
+    exec(text, namespace)
+    return namespace["run_block"]
 
 
 class Program:
@@ -47,6 +61,7 @@ class Program:
 
     Args:
         source: The user's file.
+        contract: What `step` takes and gives.
         fields: What a plain run showed. An integer that the code could give a float is widened here.
         instance: A plain loop, at rest.
 
@@ -54,7 +69,8 @@ class Program:
         CannotCompile: With the line that stopped the compiler.
     """
 
-    def __init__(self, source: Source, fields: Fields, instance: object) -> None:
+    def __init__(self, source: Source, contract: Contract, fields: Fields, instance: object) -> None:
+        self.contract = contract
         self.source, self._fields, self._root = source, fields, type(instance).__name__
         try:
             with warnings.catch_warnings(action="ignore"):  # numba's advice on speed is not for this reader
@@ -70,10 +86,20 @@ class Program:
         self._jitclasses: dict[str, Any] = {}
         self._helpers: dict[FunctionType, Any] = {}
         self._jitclass(self._root)
-        self.run_block = numba.njit(nogil=True)(_run_block)
+        fields = self._fields.types[self._root]
+        self.attributes = tuple(name for name in fields if fields[name] in (types.int64, types.float64))
+        self._run_block = numba.njit(nogil=True)(_block_runner(self.contract, self.attributes))
         loop = self.copy_of(instance)
-        self.run_block(loop, np.zeros(0), np.zeros((0, 3)))
+        self.run(loop, np.zeros(0), None)
         getattr(loop, LINE)  # reading an attribute compiles too, which must not happen in the callback
+
+    def run(self, block: Any, inputs: Array, watch: str | None) -> Steps:
+        kind, length = self.contract.kind, len(inputs)
+        values: Array = np.empty((length, len(self.contract.gives)), kind)
+        at, watched = np.empty(length, np.int64), np.empty(length)
+        number = self.attributes.index(watch) if watch in self.attributes else -1
+        count = self._run_block(block, np.array(inputs, kind), values, at, number, watched)
+        return Steps(values[:count], at[:count], watched if number >= 0 else None)
 
     def copy_of(self, instance: object, class_name: str | None = None) -> Any:
         """Return a compiled object in the same state as a plain one."""
@@ -186,12 +212,12 @@ class Program:
 _programs: dict[object, Program | CannotCompile] = {}
 
 
-def program_for(source: Source, fields: Fields, at_rest: object) -> Program:
+def program_for(source: Source, contract: Contract, fields: Fields, at_rest: object) -> Program:
     """Return the `Program` for this code. It is compiled only if this process has not met it before."""
     key = (source.path, repr(fields.types), _fingerprint(fields))
     if key not in _programs:
         try:
-            _programs[key] = Program(source, fields, at_rest)
+            _programs[key] = Program(source, contract, fields, at_rest)
         except CannotCompile as stop:
             _programs[key] = CannotCompile(stop.line, stop.reason)  # without its traceback's frames
     if isinstance(program := _programs[key], CannotCompile):
@@ -257,15 +283,14 @@ class CompiledStepper:
 
     def __init__(self, program: Program, source: Source, at_rest: object) -> None:
         self._program, self._source, self._at_rest = program, source, at_rest
+        self.attributes = program.attributes
         self.reset()
 
     def reset(self) -> None:
         self._loop = self._program.copy_of(self._at_rest)
 
-    def run(self, audio: Array) -> Array:
-        rows = np.empty((len(audio), 3))
+    def run(self, *inputs: Array, watch: str | None = None) -> Steps:
         try:
-            self._program.run_block(self._loop, np.array(audio, float), rows)
+            return self._program.run(self._loop, inputs[0], watch)
         except Exception as error:
             raise self._source.explain(error, getattr(self._loop, LINE)) from None
-        return rows

@@ -1,10 +1,8 @@
-"""Turns the c1, c2 and phi of a user's loop into a `Trace`, and times it."""
+"""The contract of a user's carrier loop, and how its c1, c2 and phi become a `Trace`."""
 
 import math
-import statistics
-import time
-from collections import deque
-from collections.abc import Callable
+from collections.abc import Mapping
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,11 +10,37 @@ from numpy.typing import ArrayLike
 from dsp.carrier.detectors import detector_named
 from dsp.core.arrays import Array, vector
 from dsp.core.signals import Trace
-from rt.student.plain import Stepper
-from rt.student.source import Arguments, Mistake, Source
+from rt.student.block import RunningBlock
+from rt.student.contract import Contract
+from rt.student.source import Mistake
 
-_LARGEST_OUTPUT = 1e12  # the blocks that follow square it, in 32 bits
-_TIMED_BLOCKS = 64  # about a second of a sound card's
+
+class Arguments(NamedTuple):
+    """What `Loop.__init__` may ask for, by name."""
+
+    rate: int
+    carrier: float
+    bandwidth: float
+    damping: float
+    amplitude: float
+    mode: str
+
+
+def trial_signal(arguments: Mapping[str, Any], count: int) -> Array:
+    """Return a carrier that is a little off, and in noise, so that the loop has work to do."""
+    phase = math.tau * 1.01 * arguments["carrier"] / arguments["rate"] * np.arange(count) + 1
+    noise = 0.1 * np.random.default_rng(0).normal(size=count)
+    return np.asarray(arguments["amplitude"] * (np.cos(phase) + noise))
+
+
+LOOP = Contract(
+    "Loop",
+    Arguments._fields,
+    takes=("x",),
+    gives=("c1", "c2", "phi"),
+    promise="three real numbers, c1, c2 and phi",
+    trial=trial_signal,
+)
 
 
 def wrapped(radians: Array) -> Array:
@@ -25,35 +49,17 @@ def wrapped(radians: Array) -> Array:
 
 
 class StudentDemodulator:
-    """One running instance of a user's loop. `StudentLoop` makes these."""
+    """A running loop as a `Demodulator`. `StudentLoop` makes these."""
 
-    def __init__(
-        self,
-        source: Source,
-        stepper: Stepper,
-        arguments: Arguments,
-        return_line: int | None,
-        why_plain: str | None,
-    ) -> None:
-        self.source, self.arguments, self._stepper, self._return_line = (
-            source,
-            arguments,
-            stepper,
-            return_line,
-        )
-        self.why_plain = why_plain
-        """What stopped the compiler, with its line. None if the loop is compiled."""
-        self.on_mistake: Callable[[Mistake], None] | None = None
-        """If this is set, `process` gives it the first mistake and from then on returns silence."""
-        self._failed = False
-        self._times: deque[float] = deque(maxlen=_TIMED_BLOCKS)
+    def __init__(self, block: RunningBlock, arguments: Arguments) -> None:
+        self.block, self.arguments = block, arguments
+        self.source, self.why_plain = block.source, block.why_plain
         self._last_phi: float | None = None
         self._phase = 0.0
 
     @property
     def seconds_per_sample(self) -> float:
-        """The time that `step` takes: the median of the latest blocks. Any thread may ask."""
-        return statistics.median(self._times.copy() or [0.0])
+        return self.block.seconds_per_step
 
     @property
     def time_text(self) -> str:
@@ -71,37 +77,16 @@ class StudentDemodulator:
         }
 
     def reset(self) -> None:
-        self._stepper.reset()
+        self.block.reset()
         self._last_phi, self._phase = None, 0.0
 
     def step_through(self, audio: Array) -> Array:
         """Return a row of c1, c2 and phi for each sample, as `step` gave them."""
-        began = time.perf_counter()
-        rows = self._stepper.run(audio)
-        if len(audio):
-            self._times.append((time.perf_counter() - began) / len(audio))
-        if not (usable := np.abs(rows) < _LARGEST_OUTPUT).all():
-            sample, column = np.argwhere(~usable)[0]
-            raise self.source.mistake(
-                self._return_line,
-                f"step returned {('c1', 'c2', 'phi')[column]} = {rows[sample, column]:.3g}: "
-                "look for a division by zero, or a value that grows without limit",
-            )
-        return rows
-
-    def _step_or_fall_silent(self, audio: Array) -> Array:
-        try:
-            if not self._failed:
-                return self.step_through(audio)
-        except Mistake as mistake:
-            if self.on_mistake is None:
-                raise
-            self._failed = True
-            self.on_mistake(mistake)
-        return np.zeros((len(audio), 3))
+        return self.block.run(audio).values
 
     def process(self, audio: ArrayLike) -> Trace:
-        c1, c2, phi = np.ascontiguousarray(self._step_or_fall_silent(vector("audio", audio, np.float32)).T)
+        steps = self.block.run_or_fall_silent(vector("audio", audio, np.float32))
+        c1, c2, phi = np.ascontiguousarray(steps.values.T)
         rate, nominal = self.arguments.rate, math.tau * self.arguments.carrier / self.arguments.rate
         # The next phi is not known yet, so the drive is the one that led to this sample.
         drive = wrapped(np.diff(phi, prepend=self._last_phi or 0.0) - nominal)
@@ -111,38 +96,18 @@ class StudentDemodulator:
         if len(phi):
             self._last_phi, self._phase = phi[-1], phase[-1]
         detector = detector_named(self.arguments.mode).error
-        return Trace(i=c1, q=c2, phase=phase, drive=drive * rate / math.tau, detector=detector)
+        return Trace(c1, c2, phase, drive * rate / math.tau, detector)
 
-    def best_time(self, seconds: float = 0.3) -> float:
-        """Return the time for a sample in the quickest of some blocks, and leave the loop at rest.
-
-        The quickest is the one that other programs disturbed least. `seconds` limits the time spent.
-        """
-        best, end, audio = math.inf, time.perf_counter() + seconds, trial_signal(self.arguments, 256)
-        size = 16
-        for _ in range(40):
-            began = time.perf_counter()
-            self._stepper.run(audio[:size])
-            now = time.perf_counter()
-            best = min(best, (now - began) / size)
-            size = len(audio) if best < 1e-5 else 32  # long enough to time, and too short to be interrupted
-            if now > end:
-                break
+    def best_time(self) -> float:
+        """Return the time for a sample at best, and leave the loop at rest."""
+        seconds = self.block.best_time(trial_signal(self.arguments._asdict(), 256))
         self.reset()
-        return best
+        return seconds
 
     def require_speed(self, limit: float) -> None:
         """Raise a `Mistake` if a sample takes more than `limit` seconds, even at best."""
         if self.seconds_per_sample > limit and (seconds := self.best_time()) > limit:
             raise too_slow(self, seconds)
-
-
-def trial_signal(arguments: Arguments, count: int) -> Array:
-    """Return a carrier that is a little off, and in noise, so that the loop has work to do."""
-    phase = math.tau * 1.01 * arguments.carrier / arguments.rate * np.arange(count) + 1
-    return np.asarray(
-        arguments.amplitude * (np.cos(phase) + 0.1 * np.random.default_rng(0).normal(size=count))
-    )
 
 
 def too_slow(demodulator: StudentDemodulator, seconds_per_sample: float) -> Mistake:

@@ -8,11 +8,11 @@ import os
 import sys
 import traceback
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from importlib.util import decode_source
 from pathlib import Path
 from types import ModuleType
-from typing import NamedTuple, NoReturn
+from typing import Any, NoReturn
 
 from rt.errors import Fault, as_fault
 from rt.student.printed import Printed, shortened
@@ -23,17 +23,6 @@ _module_numbers = itertools.count()
 
 class Mistake(Fault):
     """Something wrong with a user's loop. The message starts with their file and, if known, the line."""
-
-
-class Arguments(NamedTuple):
-    """What `Loop.__init__` may ask for, by name."""
-
-    rate: int
-    carrier: float
-    bandwidth: float
-    damping: float
-    amplitude: float
-    mode: str
 
 
 def _no_input(prompt: object = "") -> NoReturn:
@@ -126,8 +115,8 @@ class Source:
         finally:
             pyplot.switch_backend(backend)
 
-    def execute(self) -> type:
-        """Run the file as a new module, and return its class `Loop`."""
+    def execute(self) -> dict[str, Any]:
+        """Run the file as a new module, and return what it defines."""
         module = ModuleType(f"users_loop_{next(_module_numbers)}")
         vars(module).update(__file__=self.path, input=_no_input)
         folder, imported = os.path.dirname(self.path), set(sys.modules)
@@ -141,23 +130,20 @@ class Source:
             for name in set(sys.modules) - imported:  # the file's neighbours are read again with it
                 if os.path.dirname(getattr(sys.modules[name], "__file__", None) or "") == folder:
                     del sys.modules[name]
-        loop_class = vars(module).get("Loop")
-        if not isinstance(loop_class, type):
-            raise self.mistake(None, "there is no `class Loop` here: `costas new` writes one to start from")
-        return loop_class
+        return vars(module)
 
-    def asked_for(self, loop_class: type) -> list[str]:
-        """Return the names in `Arguments` that the class's `__init__` takes."""
+    def asked_for(self, loop_class: type, offered: Sequence[str]) -> list[str]:
+        """Return those of the `offered` arguments that the class's `__init__` takes."""
         names: list[str] = []
         for name, parameter in inspect.signature(loop_class).parameters.items():
             if parameter.kind is parameter.VAR_KEYWORD:
-                return list(Arguments._fields)
-            if name in Arguments._fields:
+                return list(offered)
+            if name in offered:
                 names.append(name)
             elif parameter.default is parameter.empty and parameter.kind is not parameter.VAR_POSITIONAL:
                 raise self.mistake(
                     self.line_of(loop_class, "__init__"),
-                    f"__init__ asks for `{name}`, but it can be given only {', '.join(Arguments._fields)}",
+                    f"__init__ asks for `{name}`, but it can be given only {', '.join(offered)}",
                 )
         return names
 

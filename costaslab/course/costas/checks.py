@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator, Sequence
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any
 
 from costaslab.course.costas import feedback, locking
 from costaslab.course.costas.front_end import (
@@ -14,12 +14,13 @@ from costaslab.course.costas.front_end import (
     measure_front_end,
 )
 from costaslab.course.costas.gains import likely_cause
+from costaslab.course.exercise import Check
 from dsp.carrier.loop_design import DAMPING
 from dsp.costas import TextbookDemodulator
 from rt.measure.pullin.trials import CORRELATION
-from rt.student.demodulator import too_slow
+from rt.student.demodulator import Arguments, too_slow
 from rt.student.loop import StudentLoop
-from rt.student.source import Arguments, Mistake
+from rt.student.source import Mistake
 
 TOLERANCE = 0.2
 """Of BL and ζ. Textbooks' formulas differ by under 10% here; half the gain costs 29% or more."""
@@ -34,13 +35,6 @@ _SETTINGS = (
     (16_000, 2400.0, 400.0, DAMPING, 1.0),
 )
 _USUAL = {"carrier": 2000.0, "damping": DAMPING, "amplitude": 1.0}  # for a loop that does not ask for them
-
-
-class Check(NamedTuple):
-    name: str
-    passed: bool
-    detail: str
-    """What was measured, and after a failure its likely cause."""
 
 
 def _khz(arguments: Arguments) -> str:

@@ -14,8 +14,7 @@ from costaslab.course.costas.front_end import Run, run
 from dsp.carrier.detectors import DETECTORS
 from dsp.carrier.loop_design import gains
 from dsp.core.arrays import Array
-from rt.student.demodulator import StudentDemodulator, wrapped
-from rt.student.source import Arguments
+from rt.student.demodulator import Arguments, StudentDemodulator, wrapped
 
 FORMULAS = {"am": "c1·c2", "bpsk": "sign(c1)·c2", "qpsk": "sign(c1)·c2 − sign(c2)·c1", "pll": "c2"}
 

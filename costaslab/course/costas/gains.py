@@ -10,7 +10,7 @@ from collections.abc import Callable, Iterator, Sequence
 from costaslab.course.costas.feedback import StepResponse, expected_gains
 from dsp.carrier.detectors import DETECTORS
 from dsp.carrier.loop_design import DAMPING
-from rt.student.source import Arguments
+from rt.student.demodulator import Arguments
 
 _MATCH = 0.12  # in the logarithm of a gain; the textbooks' formulas for α and β differ by less
 _ABSENT = 0.02  # of the right gain

@@ -12,7 +12,7 @@ from dsp.link.settings import Link
 from dsp.link.sources import random_source
 from dsp.link.transmitter import Transmitter
 from rt.measure.pullin.trials import CORRELATION
-from rt.student.source import Arguments
+from rt.student.demodulator import Arguments
 
 TRIAL_SECONDS, STEP_HZ = 0.4, 40
 

@@ -1,0 +1,92 @@
+"""One running instance of a user's class: it is stepped, timed, and kept from giving wild numbers."""
+
+import math
+import statistics
+import time
+from collections import deque
+from collections.abc import Callable
+
+import numpy as np
+
+from dsp.core.arrays import Array
+from rt.student.contract import Contract, Stepper, Steps
+from rt.student.source import Mistake, Source
+
+_LARGEST_OUTPUT = 1e12  # the blocks that follow square it, in 32 bits
+_TIMED_BLOCKS = 64  # about a second of a sound card's
+
+
+class RunningBlock:
+    """`UserCode.start` makes these. The state carries over from one call of `run` to the next."""
+
+    def __init__(
+        self,
+        source: Source,
+        contract: Contract,
+        stepper: Stepper,
+        return_line: int | None,
+        why_plain: str | None,
+    ) -> None:
+        self.source, self.contract, self.stepper = source, contract, stepper
+        self._return_line = return_line
+        self.why_plain = why_plain
+        """What stopped the compiler, with its line. None if the block is compiled."""
+        self.watch: str | None = None
+        """The attribute that `Steps.watched` follows. Any thread may set it."""
+        self.on_mistake: Callable[[Mistake], None] | None = None
+        """If this is set, `run_or_fall_silent` gives it the first mistake, and from then on returns zeros."""
+        self._failed = False
+        self._times: deque[float] = deque(maxlen=_TIMED_BLOCKS)
+
+    @property
+    def seconds_per_step(self) -> float:
+        """The time that `step` takes: the median of the latest blocks. Any thread may ask."""
+        return statistics.median(self._times.copy() or [0.0])
+
+    def reset(self) -> None:
+        self.stepper.reset()
+
+    def run(self, *inputs: Array) -> Steps:
+        """Call `step` for each entry of the inputs, as `Stepper.run` does. Raises a `Mistake`."""
+        began = time.perf_counter()
+        steps = self.stepper.run(*inputs, watch=self.watch)
+        if len(inputs[0]):
+            self._times.append((time.perf_counter() - began) / len(inputs[0]))
+        if self.contract.kind is not bytes and not (usable := np.abs(steps.values) < _LARGEST_OUTPUT).all():
+            row, column = np.argwhere(~usable)[0]
+            raise self.source.mistake(
+                self._return_line,
+                f"step returned {self.contract.gives[column]} = {steps.values[row, column]:.3g}: "
+                "look for a division by zero, or a value that grows without limit",
+            )
+        return steps
+
+    def run_or_fall_silent(self, *inputs: Array) -> Steps:
+        try:
+            if not self._failed:
+                return self.run(*inputs)
+        except Mistake as mistake:
+            if self.on_mistake is None:
+                raise
+            self._failed = True
+            self.on_mistake(mistake)
+        count = 0 if self.contract.optional else len(inputs[0])
+        return Steps(np.zeros((count, len(self.contract.gives))), np.arange(count))
+
+    def best_time(self, *inputs: Array, seconds: float = 0.3) -> float:
+        """Return the time for a step in the quickest of some runs on these inputs, and leave it at rest.
+
+        The quickest is the one that other programs disturbed least. `seconds` limits the time spent.
+        """
+        best, end, size = math.inf, time.perf_counter() + seconds, 16
+        for _ in range(40):
+            began = time.perf_counter()
+            self.stepper.run(*(column[:size] for column in inputs))
+            now = time.perf_counter()
+            best = min(best, (now - began) / size)
+            # Long enough to time, and too short to be interrupted.
+            size = len(inputs[0]) if best < 1e-5 else 32
+            if now > end:
+                break
+        self.reset()
+        return best
