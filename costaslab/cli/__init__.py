@@ -13,10 +13,11 @@ from typing import Annotated, NoReturn, TextIO
 import typer
 
 from costaslab.cli import ber, check, demo, design, devices, doctor, lab, new, packet, pullin, rx, signoff, tx
-from costaslab.cli.flags import StrictCommand
+from costaslab.cli.flags import StrictCommand, as_a_flag
 from costaslab.cli.stopping import stopping_signals
 from costaslab.cli.terminal import say, show
 from dsp.core.limits import SettingError
+from dsp.core.spelling import spelling
 from rt.errors import Fault
 
 app = typer.Typer(add_completion=False, rich_markup_mode=None, pretty_exceptions_enable=False)
@@ -59,7 +60,8 @@ def _describe(error: Fault | OSError) -> str:
 def run(arguments: list[str]) -> int:
     """Run one command line, and return its exit code."""
     try:
-        code = app(arguments, prog_name="costas", standalone_mode=False)
+        with spelling(as_a_flag):
+            code = app(arguments, prog_name="costas", standalone_mode=False)
         sys.stdout.flush()
     except SettingError as error:
         return _fail(error, 2)

@@ -16,6 +16,14 @@ if TYPE_CHECKING:
 _UNITS = {"HZ": "Hz", "HZ/S": "Hz/s", "DB": "dB", "MS": "ms", "S": "seconds"}  # by the flag's metavar
 
 
+def as_a_flag(name: str, value: object = None) -> str:
+    """Spell a setting as it is typed in a command: `--baud 600`, `--bare`, `--no-agc`."""
+    flag = ("--no-" if value is False else "--") + name.replace("_", "-")
+    if value is None or isinstance(value, bool):
+        return flag
+    return f"{flag} {value:g}" if isinstance(value, float) else f"{flag} {value}"
+
+
 def given_flags(context: Context) -> dict[str, Any]:
     """Return the parser's entry for each flag on the command line, by the flag's name."""
     return {
