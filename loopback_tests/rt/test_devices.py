@@ -1,4 +1,4 @@
-"""Faults injected through the fake device, and the simulated cable."""
+"""Faults injected into a device, and the simulated cable."""
 
 import numpy as np
 import pytest
@@ -9,11 +9,10 @@ from scipy.signal import hilbert
 from costaslab import Cable, Channel
 from dsp.link.settings import Link, LoopSettings
 from loopback_tests.helpers import bpsk, noise, tone
-from rt.devices.file import Faults, FileDevice
+from loopback_tests.rt.faults import FaultyDevice
 from rt.engine.ring import Bridge, Ring
 from rt.engine.timekeeping import Watchdog
 from rt.errors import Fault
-from rt.files.reader import AudioReader
 from rt.measure.card import judge_tone
 from rt.rig.readings import summary
 from rt.rig.station import ReceivingStation
@@ -27,9 +26,7 @@ def listen(tmp_path):
     soundfile.write(tmp_path / "in.wav", np.column_stack((0 * x, x)), 44100)
 
     def listen(prepare=lambda listening: None, **faults):
-        device = FileDevice(
-            AudioReader(str(tmp_path / "in.wav")), faults=Faults(**{"block_sizes": (1024,)} | faults)
-        )
+        device = FaultyDevice(tmp_path / "in.wav", **faults)
         listening = ReceivingStation(Link.of(), LoopSettings(), device, [Recorder(str(tmp_path / "raw.wav"))])
         prepare(listening)
         listening.start()

@@ -16,7 +16,7 @@ from loopback_tests.helpers import wait_for
 from loopback_tests.rt.stand_in import PortAudioError, System, card, windows
 from loopback_tests.rt.stations import HandCranked
 from rt.devices import library, portaudio
-from rt.devices.base import Flags
+from rt.devices.base import DEFAULT_LATENCY_MS, Flags
 from rt.devices.file import FileDevice
 from rt.devices.listing import find_devices
 from rt.devices.portaudio import PortAudioDevice, device_pair, rescan_inputs
@@ -85,7 +85,7 @@ def test_two_cards_are_never_mistaken_for_one(install):
 
 def test_one_number_cannot_name_both_ends_on_windows(install):
     install(windows(USB))
-    with pytest.raises(Fault, match="--input-device and --output-device"):
+    with pytest.raises(Fault, match="input_device and output_device"):
         find_devices("0", listen=True, play=True)
 
 
@@ -128,7 +128,15 @@ def test_a_mac_gets_the_whole_buffer(install, forced_rate):
     system = install([card("MacBook Pro Microphone", "Core Audio", inputs=1, rate=48_000)])
     silent_listener(PortAudioDevice(rate=forced_rate)).close()
     stream = system.streams[0]
-    assert stream.options["latency"] * stream.rate / 48_000 == pytest.approx(0.2)
+    assert stream.options["latency"] * stream.rate / 48_000 == pytest.approx(DEFAULT_LATENCY_MS / 1000)
+
+
+@pytest.mark.parametrize(("latency", "block"), [(None, 128), (40, 128), (10, 40)])
+def test_the_latency_is_asked_of_the_card_and_holds_two_blocks(install, latency, block):
+    system = install([card("USB", "ALSA", 2, 2)])
+    silent_listener(PortAudioDevice(latency=latency)).close()
+    options = system.streams[0].options
+    assert (options["latency"], options["blocksize"]) == ((latency or DEFAULT_LATENCY_MS) / 1000, block)
 
 
 def test_the_device_rate_avoids_a_poor_converter(install, costas):
@@ -250,7 +258,7 @@ def test_a_driver_that_refuses_raw_audio_is_reached_as_before(install, when):
 def test_doctor_says_which_entry_is_used_and_what_buffer_was_granted(install, costas):
     install(windows(BUILT_IN)).most_latency = 0.085
     details = {check["name"]: check["detail"] for check in costas.json("doctor")["checks"]}
-    assert details["input"].endswith("(Windows WASAPI), raw; 48000 Hz; a buffer of 85 ms")
+    assert details["input"].endswith("(Windows WASAPI), raw; 48000 Hz; a buffer of 85 ms (200 asked)")
 
 
 def test_sounddevice_still_has_the_private_names_that_ask_for_raw_audio():

@@ -9,6 +9,9 @@ from typing import Any
 
 from dsp.core.arrays import Array
 
+DEFAULT_LATENCY_MS = 200
+"""The buffer that is asked of a sound card: long enough to ride out a busy window on a weak laptop."""
+
 
 @dataclass(frozen=True)
 class Flags:

@@ -9,6 +9,7 @@ speech. So a name that fits under several is tried there first, and then under t
 import unicodedata
 from typing import NamedTuple
 
+from dsp.core.spelling import spelt
 from rt.devices.library import library
 from rt.errors import Fault
 
@@ -152,16 +153,21 @@ def _choices(devices: list[DeviceInfo]) -> str:
 def _default(listen: bool) -> DeviceInfo:
     number = library().default.device[0 if listen else 1]
     if complaint := _scan()[1].get(number):
-        raise Fault(f"the default {complaint}, or choose another with --device")
+        raise Fault(f"the default {complaint}, or choose another with {spelt('device')}")
     usable = usable_devices(listen)
     return next((device for device in usable if device.is_default(listen)), usable[0])
+
+
+def separate_devices() -> str:
+    """Name the settings that choose an input and an output each by itself."""
+    return f"{spelt('input_device')} and {spelt('output_device')}"
 
 
 def _no_match(wanted: str, listen: bool, duplex: bool) -> Fault:
     usable = usable_devices(listen)
     parts = [f"no {_kind(listen)} device matches {wanted!r}: {_choices(usable)}"]
     if duplex and _matches(wanted, list_devices()):
-        parts.append("give words that are in both of the card's names, or --input-device and --output-device")
+        parts.append(f"give words that are in both of the card's names, or {separate_devices()}")
     elif any(device.api == "ALSA" for device in usable):
         parts.append("a card that another program holds is not listed")
     return Fault("; ".join(parts + unreadable_devices()))
@@ -191,7 +197,7 @@ def find_devices(wanted: str | None, listen: bool, play: bool) -> list[DeviceInf
             return [ends[side][0] for side in sides]
     raise Fault(
         f"the input and the output that match {wanted!r} belong to different host APIs: "
-        "give --input-device and --output-device"
+        f"give {separate_devices()}"
     )
 
 

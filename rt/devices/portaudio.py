@@ -6,8 +6,8 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 from dsp.core.arrays import Array
-from dsp.core.limits import MAX_RATE, MIN_RATE, SettingError, whole
-from rt.devices.base import Callback, Device, Flags, interrupt_thread
+from dsp.core.limits import MAX_RATE, MIN_RATE, SettingError, number, whole
+from rt.devices.base import DEFAULT_LATENCY_MS, Callback, Device, Flags, interrupt_thread
 from rt.devices.library import (
     can_restart_unnoticed,
     library,
@@ -33,8 +33,8 @@ from rt.errors import Fault
 
 __all__ = ["DeviceInfo", "PortAudioDevice", "device_pair", "list_devices", "rescan_inputs", "usable_devices"]
 
-_BLOCK_SECONDS = 0.016
-_BUFFER_SECONDS = 0.2  # long enough to ride out a busy window on a weak laptop
+_BLOCK_SECONDS = 0.016  # or half of the buffer, if that is less
+_LONGEST_LATENCY_MS = 500  # a station's allowances for starting and stopping would not cover more
 _CLOSE_SECONDS = 1.0  # a healthy stream closes within one buffer
 _MOST_REAL_INPUTS = 8  # a device that claims more is a sound server, with two that carry anything
 
@@ -58,17 +58,25 @@ class PortAudioDevice(Device):
         rate: The only sample rate to try, in Hz. With None the card is asked for the chain's rate
             first, and then for the usual ones.
         one_loudspeaker: Play on the first channel alone. Two loudspeakers make a comb filter.
+        latency: The buffer to ask for, in milliseconds. None is `DEFAULT_LATENCY_MS`.
     """
 
     live = paced = True
 
     def __init__(
-        self, wanted: str | DeviceInfo | None = None, rate: int | None = None, one_loudspeaker: bool = False
+        self,
+        wanted: str | DeviceInfo | None = None,
+        rate: int | None = None,
+        one_loudspeaker: bool = False,
+        *,
+        latency: float | None = None,
     ) -> None:
         super().__init__()
         self._one_loudspeaker = one_loudspeaker
         self._wanted = str(wanted.number) if isinstance(wanted, DeviceInfo) else wanted
-        self._forced_rate = None if rate is None else whole("--device-rate", rate, MIN_RATE, MAX_RATE)
+        self._forced_rate = None if rate is None else whole("device_rate", rate, MIN_RATE, MAX_RATE)
+        latency = DEFAULT_LATENCY_MS if latency is None else latency
+        self._asked_seconds = number("latency", latency, 1, _LONGEST_LATENCY_MS) / 1000
         self.name = self._wanted or "the default device"
         self._stream: Any = None
         self._callback: Callback | None = None
@@ -109,7 +117,7 @@ class PortAudioDevice(Device):
         """The buffer that the system has really granted. That of a duplex stream is the sum of two."""
         granted = self._stream.latency
         seconds = sum(granted) if isinstance(granted, tuple) else granted
-        return float(seconds * _BUFFER_SECONDS / self._latency())
+        return float(seconds * self._asked_seconds / self._latency())
 
     @property
     def description(self) -> str:
@@ -119,7 +127,8 @@ class PortAudioDevice(Device):
             processing = ", raw"
         elif device.on_windows:
             processing = ", not raw, so Windows may process it for speech"
-        return f"{device.label}{processing}; {self.rate} Hz; a buffer of {1000 * self.buffer_seconds:.0f} ms"
+        buffer = f"a buffer of {1000 * self.buffer_seconds:.0f} ms ({1000 * self._asked_seconds:g} asked)"
+        return f"{device.label}{processing}; {self.rate} Hz; {buffer}"
 
     def _formats(self, chain_rate: int, channel: int | None) -> list[tuple[int, int, int]]:
         """Each rate, number of inputs and number of outputs to try, in order."""
@@ -146,13 +155,13 @@ class PortAudioDevice(Device):
         return [first, own_rate, 48_000, 44_100, chain_rate]
 
     def _latency(self) -> float:
-        """The latency to ask for, so that the buffer holds _BUFFER_SECONDS.
+        """The latency to give PortAudio, so that the buffer is as long as was asked.
 
         For Core Audio, PortAudio turns the latency into frames at the stream's rate, but the device
         plays those frames at its own: 0.2 s asked at 8 kHz would be 33 ms at 48 kHz.
         """
         device = self._ends[0]
-        return _BUFFER_SECONDS * (device.rate / self.rate if device.api == "Core Audio" else 1)
+        return self._asked_seconds * (device.rate / self.rate if device.api == "Core Audio" else 1)
 
     def _open_stream(self, formats: list[tuple[int, int, int]]) -> None:
         """Open the first (rate, inputs, outputs) that the device takes. Only opening it can tell."""
@@ -179,7 +188,8 @@ class PortAudioDevice(Device):
             # PortAudio picks the block size: with a fixed one, duplex over PulseAudio loses audio unflagged.
             channels = (self.inputs, self._outputs)
             return sounddevice.Stream(device=numbers, channels=channels, callback=self._on_block, **options)
-        options |= {"device": numbers[0], "blocksize": round(_BLOCK_SECONDS * self.rate)}
+        block_seconds = min(_BLOCK_SECONDS, self._asked_seconds / 2)
+        options |= {"device": numbers[0], "blocksize": round(block_seconds * self.rate)}
         if self._outputs:
             return sounddevice.OutputStream(channels=self._outputs, callback=self._on_output, **options)
         return sounddevice.InputStream(channels=self.inputs, callback=self._on_input, **options)
@@ -310,7 +320,7 @@ def _rescan() -> None:
             resume()
 
 
-def fresh_device(wanted: str | None, listen: bool) -> PortAudioDevice:
+def fresh_device(wanted: str | None, listen: bool, latency: float | None = None) -> PortAudioDevice:
     """Return a card for a script, which may have been running since before the card was plugged in."""
     with library_lock:
         if not (_open_devices or _hung_streams) and can_restart_unnoticed():
@@ -320,10 +330,12 @@ def fresh_device(wanted: str | None, listen: bool) -> PortAudioDevice:
                 find_devices(wanted, listen, play=not listen)
             except Fault:  # looking again costs the running stations a dropout, so it is the last resort
                 _rescan()
-    return PortAudioDevice(wanted)
+    return PortAudioDevice(wanted, latency=latency)
 
 
-def device_pair(listen: str | None, play: str | None, rate: int | None = None) -> tuple[Device, Device]:
+def device_pair(
+    listen: str | None, play: str | None, rate: int | None = None, latency: float | None = None
+) -> tuple[Device, Device]:
     """Return an input and an output. If the names agree they are one duplex device, with one clock."""
-    device = PortAudioDevice(listen, rate)
-    return device, device if listen == play else PortAudioDevice(play, rate)
+    device = PortAudioDevice(listen, rate, latency=latency)
+    return device, device if listen == play else PortAudioDevice(play, rate, latency=latency)

@@ -1,6 +1,7 @@
 """Turns PortAudio's refusal to open or start a stream into its likely cause and the remedy."""
 
-from rt.devices.listing import DeviceInfo
+from dsp.core.spelling import spelt
+from rt.devices.listing import DeviceInfo, separate_devices
 
 # Error codes, from portaudio.h.
 _HOST_ERROR = -9999
@@ -21,13 +22,17 @@ def _code(error: Exception) -> int:
 
 def _remedy(code: int, device: DeviceInfo, listen: bool, forced_rate: int | None) -> str:
     if code == _INVALID_SAMPLE_RATE and forced_rate not in (None, device.rate):
-        return f"it does not take {forced_rate} Hz: try --device-rate {device.rate}, or leave the flag out"
+        return f"it does not take {forced_rate} Hz: try {spelt('device_rate', device.rate)}, or leave it out"
     if code == _INVALID_SAMPLE_RATE:
-        return "it takes none of the usual rates: give its own with --device-rate, or choose another device"
+        return (
+            f"it takes none of the usual rates: give its own with {spelt('device_rate')}, or choose another"
+        )
     if code == _INVALID_CHANNEL_COUNT:
-        return "it does not offer the channels that it lists: leave out --channel, or choose another device"
+        return (
+            f"it does not offer the channels that it lists: leave out {spelt('channel')}, or choose another"
+        )
     if code == _BAD_COMBINATION:
-        return "its input and output cannot share a stream: give --input-device and --output-device"
+        return f"its input and output cannot share a stream: give {separate_devices()}"
     if listen and device.on_windows:
         return (
             "microphone access is probably off: allow it for desktop apps in Settings > Privacy > "
@@ -39,7 +44,7 @@ def _remedy(code: int, device: DeviceInfo, listen: bool, forced_rate: int | None
             "Security > Microphone, and check that the device is plugged in"
         )
     if code == _DEVICE_UNAVAILABLE:
-        return _BUSY + (", such as --device pulse" if device.api == "ALSA" else "")
+        return _BUSY + (f", such as {spelt('device', 'pulse')}" if device.api == "ALSA" else "")
     if code == _INVALID_DEVICE:
         return "it was probably unplugged or disabled: check it, or choose another device"
     return "check that it is plugged in, close other audio programs, or choose another device"
@@ -53,7 +58,7 @@ def explain(errors: list[Exception], device: DeviceInfo, listen: bool, forced_ra
             of channels was wrong, so any other one is the real cause.
         device: The device that refused.
         listen: Whether the stream had an input.
-        forced_rate: The value of --device-rate, if it was given.
+        forced_rate: The only rate that was tried, if the user gave one.
     """
     triviality = {_INVALID_SAMPLE_RATE: 1, _INVALID_CHANNEL_COUNT: 2}
     error = min(errors, key=lambda error: triviality.get(_code(error), 0))

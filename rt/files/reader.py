@@ -91,7 +91,10 @@ class AudioReader:
     Attributes:
         warnings: What could not be read. It is complete once `read` has returned None.
         can_clip: False if the values are plain numbers, such as volts, so that 1 is not full scale.
+        iq: Whether the two channels are I and Q.
     """
+
+    iq = False
 
     def __init__(
         self,
@@ -173,6 +176,7 @@ def open_reader(
     variable: str | None = None,
     *,
     default_rate: int = 8000,
+    iq: bool = False,
 ) -> AudioReader:
     """Open a recording as the command line describes it.
 
