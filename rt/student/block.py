@@ -1,5 +1,6 @@
 """One running instance of a user's class: it is stepped, timed, and kept from giving wild numbers."""
 
+import contextlib
 import math
 import statistics
 import time
@@ -9,10 +10,16 @@ from collections.abc import Callable
 import numpy as np
 
 from dsp.core.arrays import Array
+from rt.student.compiled import CompiledStepper
 from rt.student.contract import Contract, Stepper, Steps
+from rt.student.plain import PlainStepper
 from rt.student.source import Mistake, Source
 
 _LARGEST_OUTPUT = 1e12  # the blocks that follow square it, in 32 bits
+_LOGGED_BLOCKS, _LONGEST_LOGGED = (
+    256,
+    8192,
+)  # enough for a window that stalls, and none of a file's long blocks
 _TIMED_BLOCKS = 64  # about a second of a sound card's
 
 
@@ -35,6 +42,12 @@ class RunningBlock:
         """The attribute that `Steps.watched` follows. Any thread may set it."""
         self.on_mistake: Callable[[Mistake], None] | None = None
         """If this is set, `run_or_fall_silent` gives it the first mistake, and from then on returns zeros."""
+        self.log: deque[tuple[tuple[Array, ...], Steps]] = deque(maxlen=_LOGGED_BLOCKS)
+        """The inputs and results of `run_or_fall_silent`, for the scopes to take out."""
+        self.instructions_per_step: int | None = None
+        """Known only for a loop in C."""
+        self.successor: RunningBlock | None = None
+        """The same code, compiled. Any thread may set it, and it then carries on from the present state."""
         self._failed = False
         self._times: deque[float] = deque(maxlen=_TIMED_BLOCKS)
 
@@ -45,9 +58,12 @@ class RunningBlock:
 
     def reset(self) -> None:
         self.stepper.reset()
+        self.log.clear()
 
     def run(self, *inputs: Array) -> Steps:
         """Call `step` for each entry of the inputs, as `Stepper.run` does. Raises a `Mistake`."""
+        if self.successor:
+            self._hand_over(self.successor)
         began = time.perf_counter()
         steps = self.stepper.run(*inputs, watch=self.watch)
         if len(inputs[0]):
@@ -61,10 +77,21 @@ class RunningBlock:
             )
         return steps
 
+    def _hand_over(self, successor: "RunningBlock") -> None:
+        if isinstance(self.stepper, PlainStepper) and isinstance(successor.stepper, CompiledStepper):
+            with contextlib.suppress(TypeError, ValueError, OverflowError):  # it then starts from rest
+                successor.stepper.resume(self.stepper.instance)
+            self.stepper = successor.stepper
+            self._times.clear()
+        self.why_plain, self.successor = successor.why_plain, None
+
     def run_or_fall_silent(self, *inputs: Array) -> Steps:
         try:
             if not self._failed:
-                return self.run(*inputs)
+                steps = self.run(*inputs)
+                if len(inputs[0]) <= _LONGEST_LOGGED:
+                    self.log.append((tuple(column.copy() for column in inputs), steps))
+                return steps
         except Mistake as mistake:
             if self.on_mistake is None:
                 raise

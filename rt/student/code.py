@@ -4,7 +4,7 @@ import ast
 import contextlib
 import linecache
 import time
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -18,7 +18,7 @@ from rt.student.compiled import CompiledStepper, program_for
 from rt.student.contract import Contract, Stepper
 from rt.student.fields import CannotCompile, Fields
 from rt.student.plain import PlainStepper
-from rt.student.source import Mistake, Source
+from rt.student.source import Mistake, Source, is_c
 
 _TRIAL_PIECES = (1, 1, 2, 12, 48, 64, 64, 64, 64, 64)  # samples; the types are noted after each piece
 _TRIAL_SECONDS = 1.0
@@ -55,6 +55,11 @@ class UserCode:
         Mistake: Here, and from every method.
     """
 
+    on_mistake: Callable[[Mistake], None] | None = None
+    """For the blocks that run in a station: see `RunningBlock.on_mistake`."""
+    waiting: list[tuple[RunningBlock, Mapping[str, Any]]] | None = None
+    """While this is a list, blocks start plain at once, and wait in it for `compile_waiting`."""
+
     def __init__(
         self, origin: str | Path | type, contract: Contract, plain: bool = False, text: str | None = None
     ) -> None:
@@ -63,24 +68,32 @@ class UserCode:
         self.source = _source_of(origin) if isinstance(origin, type) else Source(origin, text)
         self.names: Mapping[str, Any] = {}
         """All that is defined beside the class."""
-        self._class = deadline.run_aside(self._first_class)
-        self.asks_for = self.source.asked_for(self._class, contract.arguments)
+        users_class = deadline.run_aside(self._first_class)
+        self.has_class = users_class is not None
+        """False for a file that defines only the contract's functions."""
+        self.asks_for = self.source.asked_for(users_class, contract.arguments) if users_class else []
         """The arguments that its `__init__` takes."""
         self._global_line = min(
             (node.lineno for node in ast.walk(self.source.tree) if isinstance(node, ast.Global)), default=None
         )
         self._shares_state = self._global_line is not None
 
-    def _first_class(self) -> type:
-        with self.source.without_windows(), deadline.users_code(self.source, deadline.SETUP_SECONDS):
-            return self._new_class()
-
-    def _new_class(self) -> type:
+    def _first_class(self) -> type | None:
         if self._given:
             self.names = getattr(getattr(self._given, "step", None), "__globals__", {})
             return self._given
-        self.names, name = self.source.execute(), self.contract.class_name
-        if not isinstance(users_class := self.names.get(name), type):
+        with self.source.without_windows(), deadline.users_code(self.source, deadline.SETUP_SECONDS):
+            self.names = self.source.execute()
+        has_functions = any(name in self.names for name in self.contract.functions)
+        return (
+            None
+            if has_functions and self.contract.class_name not in self.names
+            else self._class_in(self.names)
+        )
+
+    def _class_in(self, names: Mapping[str, Any]) -> type:
+        name = self.contract.class_name
+        if not isinstance(users_class := names.get(name), type):
             raise self.source.mistake(
                 None, f"there is no `class {name}` here: `costas new` writes one to start from"
             )
@@ -88,7 +101,7 @@ class UserCode:
 
     def _get_class(self) -> type:
         """A class that keeps state outside its instance gets a module of its own each time."""
-        return self._new_class() if self._shares_state else self._class
+        return self._given or self._class_in(self.source.execute() if self._shares_state else self.names)
 
     def call(self, function: str, *arguments: Any) -> Any:
         """Return the result of a function that is defined beside the class."""
@@ -100,6 +113,7 @@ class UserCode:
     def start(self, arguments: Mapping[str, Any], plain: bool = False) -> RunningBlock:
         """Return a new instance at rest. It is compiled unless `plain`, if the code allows that."""
         stepper: Stepper
+        waiting = None if plain or self.plain or not self.contract.trial else self.waiting
         why_plain: str | None = "that was asked for"
         if self.contract.trial is None:
             stepper = at_rest = deadline.run_aside(lambda: self._plain_stepper(arguments))
@@ -110,7 +124,9 @@ class UserCode:
                 lambda: self._trial(arguments, signal, fields)
             )
             stepper = at_rest
-            if not (plain or self.plain):
+            if waiting is not None:
+                why_plain = "it is being compiled"
+            elif not (plain or self.plain):
                 try:
                     if refusal:
                         raise refusal
@@ -118,7 +134,18 @@ class UserCode:
                 except CannotCompile as stop:
                     why_plain = self.source.place(stop.line, stop.reason)
         return_line = self.source.line_of_return(type(at_rest.instance))
-        return RunningBlock(self.source, self.contract, stepper, return_line, why_plain)
+        block = RunningBlock(self.source, self.contract, stepper, return_line, why_plain)
+        if waiting is not None:
+            waiting.append((block, arguments))
+        return block
+
+    def compile_waiting(self) -> str | None:
+        """Give each block that waits its successor. Return what stopped the compiler, if anything did."""
+        waiting, self.waiting, why_plain = self.waiting or [], None, None
+        for block, arguments in waiting:
+            block.successor = compiled = self.start(arguments)
+            why_plain = compiled.why_plain
+        return why_plain
 
     def _plain_stepper(self, arguments: Mapping[str, Any]) -> PlainStepper:
         return PlainStepper(self.source, self.contract, self._get_class, arguments)
@@ -164,4 +191,8 @@ def load(
     origin: str | Path | type, contract: Contract, plain: bool = False, text: str | None = None
 ) -> UserCode:
     """Return the code of a file or a class. The arguments are those of `UserCode`."""
+    if not isinstance(origin, type) and is_c(origin):
+        from rt.student.c_language import CCode
+
+        return CCode(origin, contract, text)
     return UserCode(origin, contract, plain, text)

@@ -23,6 +23,7 @@ from numba.experimental import jitclass
 from dsp.core.arrays import Array
 from rt.student.contract import Contract, Steps
 from rt.student.fields import CannotCompile, Fields, converted, number_type, type_of, wider
+from rt.student.plain import real_attributes
 from rt.student.rewrite import LINE, rewritten
 from rt.student.source import Source
 
@@ -283,14 +284,25 @@ class CompiledStepper:
 
     def __init__(self, program: Program, source: Source, at_rest: object) -> None:
         self._program, self._source, self._at_rest = program, source, at_rest
-        self.attributes = program.attributes
+        # What `step` never mentions is not compiled, and keeps the value that `__init__` gave it.
+        self._constants = {
+            name: value for name, value in real_attributes(at_rest).items() if name not in program.attributes
+        }
+        self.attributes = (*program.attributes, *self._constants)
         self.reset()
 
     def reset(self) -> None:
-        self._loop = self._program.copy_of(self._at_rest)
+        self.resume(self._at_rest)
+
+    def resume(self, instance: object) -> None:
+        """Go on from the state of a plain object."""
+        self._loop = self._program.copy_of(instance)
 
     def run(self, *inputs: Array, watch: str | None = None) -> Steps:
         try:
-            return self._program.run(self._loop, inputs[0], watch)
+            steps = self._program.run(self._loop, inputs[0], watch)
         except Exception as error:
             raise self._source.explain(error, getattr(self._loop, LINE)) from None
+        if watch in self._constants:
+            return steps._replace(watched=np.full(len(inputs[0]), self._constants[watch]))
+        return steps

@@ -22,6 +22,8 @@ class Contract:
     """float, complex or bytes."""
     optional: bool = False
     """Whether `step` may return None, when it has nothing to give yet."""
+    functions: tuple[str, ...] = ()
+    """Functions that belong to the same exercise. A file may define one of these without the class."""
     trial: Callable[[Mapping[str, Any], int], Array] | None = None
     """Makes that many inputs, on which the compiled class must agree with the plain one.
 

@@ -53,9 +53,14 @@ class StudentDemodulator:
 
     def __init__(self, block: RunningBlock, arguments: Arguments) -> None:
         self.block, self.arguments = block, arguments
-        self.source, self.why_plain = block.source, block.why_plain
+        self.source, self.instructions_per_sample = block.source, block.instructions_per_step
+        """A loop in C is counted in WebAssembly instructions, with its call. For Python that is None."""
         self._last_phi: float | None = None
         self._phase = 0.0
+
+    @property
+    def why_plain(self) -> str | None:
+        return self.block.why_plain
 
     @property
     def seconds_per_sample(self) -> float:
@@ -65,7 +70,10 @@ class StudentDemodulator:
     def time_text(self) -> str:
         """The time for a sample against the sample period, like "0.21 µs of 125 µs"."""
         microseconds = 1e6 * self.seconds_per_sample
-        return f"{microseconds:.{2 if microseconds < 10 else 0}f} µs of {1e6 / self.arguments.rate:.3g} µs"
+        text = f"{microseconds:.{2 if microseconds < 10 else 0}f} µs of {1e6 / self.arguments.rate:.3g} µs"
+        return (
+            f"{text}, {self.instructions_per_sample} instructions" if self.instructions_per_sample else text
+        )
 
     def as_json(self) -> dict[str, object]:
         return {
@@ -74,7 +82,9 @@ class StudentDemodulator:
             "why_plain": self.why_plain,
             "time_per_sample_s": self.seconds_per_sample,
             "budget_s": 1 / self.arguments.rate,
-        }
+        } | (
+            {"instructions_per_sample": self.instructions_per_sample} if self.instructions_per_sample else {}
+        )
 
     def reset(self) -> None:
         self.block.reset()

@@ -1,7 +1,6 @@
 """A user's carrier loop, as the `demodulator` of a receiver's settings."""
 
 import functools
-from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
@@ -11,7 +10,6 @@ from dsp.core.spelling import spelt
 from dsp.link.settings import Link, LoopSettings
 from rt.student.code import UserCode, load
 from rt.student.demodulator import LOOP, Arguments, StudentDemodulator, trial_signal
-from rt.student.source import Mistake
 
 _HOPELESSLY_SLOW = 2e-3  # seconds a sample: a pull-in measurement would take most of a day
 _TRIED_SAMPLES = 384
@@ -34,8 +32,6 @@ class StudentLoop:
     ) -> None:
         self.code = origin if isinstance(origin, UserCode) else load(origin, LOOP, plain, text)
         self.source, self.plain, self.asks_for = self.code.source, self.code.plain, self.code.asks_for
-        self.on_mistake: Callable[[Mistake], None] | None = None
-        """Given to each demodulator that is made from now on: see `RunningBlock.on_mistake`."""
 
     def __reduce__(self) -> tuple[object, ...]:
         """A worker process is sent the text, since the file may have been saved again."""
@@ -47,7 +43,7 @@ class StudentLoop:
                 f"{spelt('loop')} does not work in mode {link.mode.name}: use am, bpsk or qpsk"
             )
         demodulator = self.demodulator(arguments_for(link, settings))
-        demodulator.block.on_mistake = self.on_mistake
+        demodulator.block.on_mistake = self.code.on_mistake
         return demodulator
 
     def demodulator(self, arguments: Arguments, plain: bool = False) -> StudentDemodulator:

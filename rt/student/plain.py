@@ -15,6 +15,11 @@ from rt.student.contract import Contract, Steps
 from rt.student.source import Mistake, Source
 
 
+def real_attributes(instance: object) -> dict[str, float]:
+    state = getattr(instance, "__dict__", {})
+    return {name: value for name, value in state.items() if isinstance(value, float | int | np.floating)}
+
+
 class PlainStepper:
     """A `Stepper` that runs the code exactly as it was written.
 
@@ -70,8 +75,7 @@ class PlainStepper:
                         watched.append(getattr(self.instance, watch, None))
             except TypeError as error:  # if `step` takes other arguments, no line of it has run
                 raise self._source.explain(error, self._source.line_of(type(self.instance), "step")) from None
-            state = getattr(self.instance, "__dict__", {})
-            self.attributes = tuple(name for name, value in state.items() if isinstance(value, Real))
+            self.attributes = tuple(real_attributes(self.instance))
             at = [n for n, result in enumerate(results) if result is not None or not self._contract.optional]
             given = [results[n] for n in at]
             if (values := self._table(given)) is None:

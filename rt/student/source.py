@@ -1,10 +1,11 @@
-"""A user's Python file: reading it, executing it, and saying where in it something went wrong."""
+"""A user's file: reading it, executing it, and saying where in it something went wrong."""
 
 import ast
 import contextlib
 import inspect
 import itertools
 import os
+import re
 import sys
 import traceback
 import warnings
@@ -23,6 +24,10 @@ _module_numbers = itertools.count()
 
 class Mistake(Fault):
     """Something wrong with a user's loop. The message starts with their file and, if known, the line."""
+
+
+def is_c(path: str | Path) -> bool:
+    return str(path).lower().endswith(".c")
 
 
 def _no_input(prompt: object = "") -> NoReturn:
@@ -68,7 +73,7 @@ class Source:
             )
         try:
             with warnings.catch_warnings(action="ignore"):
-                self.tree = ast.parse(self.text, self.path)
+                self.tree = ast.parse("" if is_c(path) else self.text, self.path)
                 self._code = compile(self.tree, self.path, "exec", dont_inherit=True)
         except SyntaxError as error:
             raise self.mistake(error.lineno, f"{type(error).__name__}: {error.msg}") from None
@@ -96,6 +101,8 @@ class Source:
             return self.mistake(line, "a loop must not end the program: remove the call of exit")
         if isinstance(error, TimeoutError):
             return self.mistake(line, "this never finishes: look for a loop or a wait that does not end")
+        if isinstance(error, TypeError) and re.search(r"for \^|bitwise_xor", str(error)):
+            return self.mistake(line, "^ is not a power in Python: write ** for that")
         summary = traceback.format_exception_only(error)[-1] if isinstance(error, SyntaxError) else None
         summary = summary or f"{type(error).__name__}: {error}".removesuffix(": ")
         return self.mistake(line, shortened(" ".join(summary.split())))
