@@ -108,10 +108,8 @@ class _AudioInMemory:
         pass
 
 
-def _input(audio: ArrayLike | Path, rate: int, iq: bool) -> tuple[Input, float]:
-    """Return the file or the array as a device's input, and the number that it has been divided by."""
-    if isinstance(audio, str | os.PathLike):
-        return open_reader(arguments.path_of("audio", audio)), 1.0
+def _array_input(audio: ArrayLike, rate: int, iq: bool) -> tuple[Input, float]:
+    """Return the array as a device's input, and the number that it has been divided by."""
     if iq:
         samples = vector("audio", audio, np.complex64, empty=False).view(np.float32).reshape(-1, 2)
     else:
@@ -121,6 +119,12 @@ def _input(audio: ArrayLike | Path, rate: int, iq: bool) -> tuple[Input, float]:
     if peak > LARGEST_SAMPLE:
         return _AudioInMemory(samples / peak, rate), peak
     return _AudioInMemory(samples, rate), 1.0
+
+
+def _is_complex(audio: ArrayLike) -> bool:
+    with contextlib.suppress(ValueError):  # a ragged list, which is refused later with its reason
+        return bool(np.iscomplexobj(audio))
+    return False
 
 
 def receive(

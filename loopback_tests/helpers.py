@@ -68,7 +68,7 @@ class Run:
             reception = self.receiver.process(audio[start : start + block])
             self.messages += self.back_end.process(reception)
             locked.append(reception.locked)
-        self.messages += self.back_end.process(self.receiver.flush()) + self.back_end.finish()
+        self.messages += self.back_end.receive_rest()
         self.status, self.tester = self.back_end.status, self.back_end.decoder.counts
         self._locked, self._times = np.array(locked), np.arange(1, len(locked) + 1) * block / link.rate
 

@@ -6,19 +6,23 @@ In a live station the `Receiver` runs in the audio callback, and this runs in th
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
 from dsp.carrier.detectors import DETECTORS
 from dsp.core.arrays import Array
 from dsp.core.names import resolve_name
+from dsp.core.spelling import spelt
 from dsp.framing.base import BitCounts, Message
-from dsp.link.dial import Dial
 from dsp.link.meters import Meters, Status
 from dsp.link.meters.level import LevelMeter
 from dsp.link.receiver import Receiver
 from dsp.link.reception import Reception
+from dsp.link.settings import Link, LoopSettings
 
 if TYPE_CHECKING:
     from dsp.link.chains.air_stage import AirStage
 
+_OFFLINE_BLOCK = 2**17  # samples: enough that Python's share of the time is small
 _GATED = "the system gates the input"
 _BANDWIDTH_TOLERANCE = 0.2
 _WIDEST_FOR_SHAPED_QPSK = 0.1  # of the baud rate
@@ -41,8 +45,9 @@ class BackEnd:
     def __init__(self, receiver: Receiver) -> None:
         self.receiver, self._levels = receiver, LevelMeter(receiver.link.rate)
         self._start_decoding()
-        self._meters, self.dial = Meters(receiver), Dial(receiver)
+        self._meters = Meters(receiver)
         self._mains_hz: float | None = None
+        self._foreign_in_audio: float | None = None
         self.foreign_hz: float | None = None
         """Where the search has passed over a strong signal that is not of the mode's kind."""
         self._chosen_bandwidth: float | None = None
@@ -51,7 +56,7 @@ class BackEnd:
 
     def _start_decoding(self) -> None:
         link = self.receiver.link
-        self.decoder = link.framing.decoder()
+        self.decoder = self.receiver.chain.decoder()
         stage = link.mode.block_stage
         self.block_stage: AirStage | None = (
             resolve_name(stage)(link, self.decoder, self._levels) if stage else None
@@ -61,7 +66,7 @@ class BackEnd:
     @property
     def status(self) -> Status:
         """The latest readings, which take about a millisecond to work out. Any thread may ask for them."""
-        status = self.dial.read((self.block_stage or self._meters).status)
+        status = (self.block_stage or self._meters).status
         if status.lock_time is not None and self.gate_warning():  # what leaks through a gate is no signal
             names = ("lock_time", "carrier", "signal_level", "snr", "clock_ppm")
             return Status(
@@ -80,7 +85,7 @@ class BackEnd:
     def follow(self, receiver: Receiver) -> list[Message]:
         """Go on with a new receiver. On the same link the decoder stays, with any file in progress."""
         old, self.receiver, self._meters = self.receiver, receiver, Meters(receiver)
-        self.dial, self._chosen_bandwidth = Dial(receiver), None
+        self._chosen_bandwidth = None
         if not (self.block_stage and receiver.link == old.link):  # times count from each receiver's start
             self._levels = LevelMeter(receiver.link.rate)
         if receiver.link == old.link:
@@ -89,14 +94,25 @@ class BackEnd:
         self._start_decoding()
         return messages
 
+    def receive(self, samples: Array) -> list[Message]:
+        """Run the receiver and then this on a block. It is for work offline, where one thread does both."""
+        return self.process(self.receiver.process(samples))
+
+    def receive_rest(self) -> list[Message]:
+        """End such work, and return the messages that were still on their way."""
+        messages = self.process(self.receiver.process(np.zeros(0, np.float32), is_last=True))
+        return messages + self.process(self.receiver.flush()) + self.finish()
+
     def process(self, reception: Reception) -> list[Message]:
-        self.dial.add(reception)
         if self.block_stage:
             self._levels.add(reception.input, self.block_stage.lock_time)
             return self.block_stage.process(reception)
         self._meters.add(reception)
         self._levels.add(reception.input, self._meters.lock_time)
-        self._mains_hz, self.foreign_hz = reception.mains_hz, reception.foreign_hz
+        self._mains_hz = reception.mains_hz
+        if reception.foreign_hz != self._foreign_in_audio:
+            self._foreign_in_audio = foreign = reception.foreign_hz
+            self.foreign_hz = foreign and foreign + reception.shift_at(reception.start)
         self._chosen_bandwidth = reception.bandwidth
         messages = self.decoder.process(reception.symbols)
         self._meters.decoded = self.decoder.working
@@ -125,12 +141,12 @@ class BackEnd:
         if real is not None and status.carrier_detected and abs(real / asked - 1) > _BANDWIDTH_TOLERANCE:
             found.append(
                 f"at this level the loop's bandwidth is {real:.0f} Hz, not {asked:.0f} Hz: "
-                f"give --amplitude {amplitude:.2g}, or change the level"
+                f"give {spelt('amplitude', float(format(amplitude, '.2g')))}, or change the level"
             )
         if settings.bare and link.mode.equalized and asked > _WIDEST_FOR_SHAPED_QPSK * link.baud:
             found.append(
                 "a bare loop this wide follows the pulses, not the carrier: "
-                f"try --bandwidth {link.baud / 25:g}"
+                f"try {spelt('bandwidth', link.baud / 25)}"
             )
         if self._mains_hz:
             found.append(f"the input has {self._mains_hz:g} Hz mains buzz: check the cable and its ground")
@@ -195,3 +211,16 @@ class BackEnd:
             "bandwidth_hz": bandwidth,
             "unknown": unknown,
         }
+
+
+def decode(
+    samples: Array, rate: int | None, link: Link, settings: LoopSettings | None = None
+) -> tuple[BackEnd, list[Message]]:
+    """Receive a whole signal in this thread, and return the readings and the messages.
+
+    The last three arguments are those of `Receiver`.
+    """
+    back_end, messages = BackEnd(Receiver(link, settings, rate)), []
+    for start in range(0, len(samples), _OFFLINE_BLOCK):
+        messages += back_end.receive(samples[start : start + _OFFLINE_BLOCK])
+    return back_end, messages + back_end.receive_rest()

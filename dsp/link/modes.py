@@ -7,6 +7,7 @@ names its chain and its framing as "module:class", and they are imported when th
 from dataclasses import dataclass, replace
 
 from dsp.core.limits import SettingError
+from dsp.core.spelling import spelt
 
 COHERENT = "dsp.link.chains.coherent:CoherentChain"
 BARE = "dsp.link.chains.bare:BareChain"
@@ -82,10 +83,10 @@ class Mode:
         return self.chain == EQUALIZED
 
     def require(self, cargo: str, purpose: str) -> None:
-        """Refuse `purpose`, such as "--save", unless this mode carries `cargo`."""
+        """Refuse `purpose`, such as "counting bit errors", unless this mode carries `cargo`."""
         if cargo not in self.carries:
             suitable = " or ".join(mode.name for mode in MODES.values() if cargo in mode.carries)
-            raise SettingError(f"{purpose} does not work in mode {self.name}: use --mode {suitable}")
+            raise SettingError(f"{purpose} does not work in mode {self.name}: use {spelt('mode')} {suitable}")
 
 
 _BPSK = Mode("bpsk", "dsp.framing.packets:Packets", carries=("pattern", "text", "files"), locks_on_tones=True)

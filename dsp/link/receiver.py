@@ -1,7 +1,9 @@
-"""The receiver, which runs in the audio callback: real audio in, and a `Reception` out.
+"""The receiver, which runs in the audio callback: a device's samples in, and a `Reception` out.
 
 docs/receiver.md has the block diagrams.
 """
+
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,6 +12,7 @@ from dsp.core.arrays import Array, vector
 from dsp.core.limits import SettingError
 from dsp.core.names import resolve_name
 from dsp.link.chains.base import Chain
+from dsp.link.input.front_end import FrontEnd
 from dsp.link.modes import BARE, COHERENT
 from dsp.link.reception import Reception
 from dsp.link.settings import Link, LoopSettings
@@ -22,24 +25,85 @@ def _chain_for(link: Link, settings: LoopSettings) -> type[Chain]:
     return chain
 
 
-class Receiver:
-    """Runs the mode's chain, or the bare loop's if the settings ask for that."""
+@dataclass(frozen=True)
+class Description:
+    """What a sink needs to know of the receiver that made a block. The delays are in samples."""
 
-    def __init__(self, link: Link, settings: LoopSettings | None = None) -> None:
+    link: Link
+    settings: LoopSettings
+    delay: int
+    """From `Reception.input` to `Reception.output`."""
+    symbol_delay: int
+    """From a symbol's centre in the input to its entry in `Symbols.times`."""
+    lookahead: int
+    """What files leave off the start of the output, so that it lines up with the input."""
+    nominal_delay: int
+    """By how much the nominal ramp, which `Reception.phase` leaves out, lags the output."""
+
+    def recovered_carrier(self, reception: Reception) -> Array:
+        """Return cos φ, in step with `reception.audio`."""
+        index = np.arange(len(reception.phase)) + (reception.start - self.nominal_delay)
+        return np.asarray(np.cos(reception.phase + 2 * np.pi * self.link.carrier / self.link.rate * index))
+
+
+class Receiver:
+    """Runs a front end, and then the mode's chain, or the bare loop's if the settings ask for that.
+
+    Args:
+        link: The signal.
+        settings: The loop and its aids.
+        input_rate: That of the samples, which are complex if the link is I/Q. With None they are real
+            audio at the link's rate, such as an earlier receiver's `Reception.input`.
+    """
+
+    def __init__(
+        self, link: Link, settings: LoopSettings | None = None, input_rate: int | None = None
+    ) -> None:
         settings = settings or LoopSettings()
         self.link = link
-        self.chain: Chain = (settings.chain or _chain_for(link, settings))(link, settings)
-        self.delay = self.chain.delay
-        """The samples from the input to `Reception.output`."""
-        self.symbol_delay = self.chain.symbol_delay
-        """The samples from a symbol's centre in the input to its entry in `Symbols.times`."""
-        self.lookahead = self.chain.lookahead
-        """The samples that files leave off the start of the output, so that it lines up with the input."""
+        self.front_end = FrontEnd(link, settings, input_rate)
+        self.chain = chain = (settings.chain or _chain_for(link, settings))(link, settings)
+        self.delay, self.symbol_delay, self.lookahead = chain.delay, chain.symbol_delay, chain.lookahead
+        self.description = Description(
+            link, settings, chain.delay, chain.symbol_delay, chain.lookahead, chain.nominal_delay
+        )
         self._gap = False
+
+    def process(self, samples: ArrayLike, is_last: bool = False) -> Reception:
+        """Take the next block. After the last one, call `flush`."""
+        samples = vector("audio", samples, self.front_end.sample_type)
+        audio, shift = self.front_end.process(samples, is_last)
+        return self._demodulate(audio, shift)
+
+    def flush(self) -> Reception:
+        """Return what is still inside the chain's filters at the end of the input."""
+        self.chain.ending = True
+        reception = self._demodulate(np.zeros(self.chain.tail, np.float32), shift=None)
+        reception.input, symbols = reception.input[:0], reception.symbols
+        # The input's end has cut off the last pulses, so their bits cannot be judged.
+        last_whole = reception.start - self.link.samples(self.link.pulse.span / 2)
+        symbols.locked = symbols.locked & (symbols.times - self.symbol_delay <= last_whole + 1)
+        return reception
+
+    def _demodulate(self, audio: Array, shift: Array | None) -> Reception:
+        reception = self.chain.process(audio)
+        reception.shift = shift
+        reception.symbols.rate, reception.symbols.delay = self.link.rate, self.symbol_delay
+        reception.follows_gap, self._gap = self._gap, False
+        return reception
 
     @property
     def settings(self) -> LoopSettings:
         return self.chain.settings
+
+    def connect(self, input_rate: int) -> None:
+        """Take samples at this rate. A device tells its rate only once it has been opened."""
+        self.front_end = FrontEnd(self.link, self.settings, input_rate)
+
+    def take_over_from(self, earlier: "Receiver") -> None:
+        """Go on with the earlier receiver's front end if it suits, so that the samples in it are not lost."""
+        if self.link == earlier.link or not (self.front_end.is_tuned or earlier.front_end.is_tuned):
+            self.front_end = earlier.front_end
 
     def accepts(self, settings: LoopSettings) -> bool:
         """Return whether `configure` can take these settings, or else they need a new receiver."""
@@ -51,6 +115,7 @@ class Receiver:
         if not self.accepts(settings):
             raise SettingError("bare and hilbert cannot change in a running receiver: make a new one")
         self.chain.configure(settings)
+        self.description = replace(self.description, settings=settings)
 
     def restart(self) -> None:
         """Start again from rest, on the nominal carrier."""
@@ -65,22 +130,4 @@ class Receiver:
         self._gap = True
 
     def recovered_carrier(self, reception: Reception) -> Array:
-        """Return cos φ, in step with `reception.audio`."""
-        index = np.arange(len(reception.phase)) + (reception.start - self.chain.nominal_delay)
-        return np.asarray(np.cos(reception.phase + 2 * np.pi * self.link.carrier / self.link.rate * index))
-
-    def process(self, audio: ArrayLike) -> Reception:
-        reception = self.chain.process(vector("audio", audio, np.float32))
-        reception.symbols.rate, reception.symbols.delay = self.link.rate, self.symbol_delay
-        reception.follows_gap, self._gap = self._gap, False
-        return reception
-
-    def flush(self) -> Reception:
-        """Return what is still inside the filters at the end of the input."""
-        self.chain.ending = True
-        reception = self.process(np.zeros(self.chain.tail, np.float32))
-        reception.input, symbols = reception.input[:0], reception.symbols
-        # The input's end has cut off the last pulses, so their bits cannot be judged.
-        last_whole = reception.start - self.link.samples(self.link.pulse.span / 2)
-        symbols.locked = symbols.locked & (symbols.times - self.symbol_delay <= last_whole + 1)
-        return reception
+        return self.description.recovered_carrier(reception)

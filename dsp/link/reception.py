@@ -23,7 +23,7 @@ class Reception:
 
     start: int
     input: Array
-    """The receiver's input, as it came. It is empty in the reception that `flush` gives."""
+    """The audio that the front end gave the chain. It is empty in the reception that `flush` gives."""
     loop_input: Array | None = None
     """What a bare loop was given, which is `input` unless that is levelled."""
     audio: Array
@@ -52,6 +52,12 @@ class Reception:
     """Set once the search has passed over a strong signal that is not of the mode's kind."""
     mains_hz: float | None = None
     """Set once the search has passed over mains buzz."""
+
+    def shift_at(self, sample: float) -> float:
+        """Return how many Hz the device's frequencies lay above the chain's, at or nearest to this sample."""
+        if self.shift is None or not len(self.shift):
+            return 0.0
+        return float(self.shift[min(max(int(sample) - self.start, 0), len(self.shift) - 1)])
 
     @property
     def output(self) -> Array:

@@ -13,6 +13,7 @@ from dsp.core.arrays import Array
 from dsp.core.limits import MAX_RATE, MIN_RATE, SettingError, below_nyquist, choice, number, positive, whole
 from dsp.core.names import resolve_name
 from dsp.core.signals import Demodulator
+from dsp.core.spelling import spelt
 from dsp.filters.hilbert import DESIGNS
 from dsp.framing.base import Framing
 from dsp.link.modes import MODES, Mode
@@ -67,7 +68,9 @@ class Link:
         baud = row.baud if baud is None else positive("baud", baud)
         baud = baud if row.has_symbols else row.baud
         if baud < row.lowest_baud:
-            raise SettingError(f"baud must be {row.lowest_baud:g} or more in mode {row.name}, not {baud:g}")
+            raise SettingError(
+                f"must be {row.lowest_baud:g} or more in mode {row.name}, not {baud:g}", "baud"
+            )
         fewest = row.fewest_samples_per_symbol
         if rate is None:
             # Only the radio modes take a higher rate for the sake of a given carrier.
@@ -76,8 +79,9 @@ class Link:
         rate = whole("rate", rate, MIN_RATE, MAX_RATE)
         if row.has_symbols and not rate / _MOST_SAMPLES_PER_SYMBOL <= baud <= rate / fewest:
             raise SettingError(
-                f"baud must be from {rate / _MOST_SAMPLES_PER_SYMBOL:g} to {rate / fewest:g} at a rate of "
-                f"{rate}, not {baud:g}: change one of them"
+                f"must be from {rate / _MOST_SAMPLES_PER_SYMBOL:g} to {rate / fewest:g} at a rate of "
+                f"{rate}, not {baud:g}: change one of them",
+                setting="baud",
             )
         rolloff = row.rolloff if rolloff is None else number("rolloff", rolloff, 0.1, 1)
         lab_carrier_fits = baud * (1 + rolloff) / 2 <= _LAB_CARRIER <= rate / 4
@@ -174,7 +178,7 @@ class LoopSettings:
         """Return the loop that these settings give on this link, before or after it has locked."""
         mode = link.mode
         if self.open_loop and not mode.has_loop:
-            raise SettingError(f"mode {mode.name} has no loop to open: leave out --open-loop")
+            raise SettingError(f"mode {mode.name} has no loop to open: leave out {spelt('open_loop')}")
         k1 = DETECTORS[mode.detector].k1(self.amplitude)
         if self.bare:
             return LoopDesign(link.rate, self.bandwidth or _LAB_BANDWIDTH, self.damping, k1)

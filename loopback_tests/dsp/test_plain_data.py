@@ -69,7 +69,7 @@ def test_gaps_in_the_test_pattern_are_not_damaged_packets(costas):
 @pytest.mark.parametrize("baud", [25, 40, 62.5])
 def test_psk31_at_another_baud_rate_prints_nothing(baud):
     x = costaslab.transmit("psk31", "the quick brown fox jumps over the lazy dog " * 2, carrier=1000)
-    assert costaslab.receive(x + noise(len(x), 0.02), 8000, "psk31", baud=baud).text == ""
+    assert costaslab.receive(x + noise(len(x), 0.02), "psk31", baud=baud).text == ""
 
 
 def test_a_vco_with_no_signal_waits_where_it_was():

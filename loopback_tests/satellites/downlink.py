@@ -7,9 +7,8 @@ import numpy as np
 import soundfile
 
 from dsp.framing import ax25
-from dsp.link.back_end import BackEnd
+from dsp.link.back_end import decode
 from dsp.link.input.tuner import Tuner
-from dsp.link.receiver import Receiver
 from dsp.link.settings import Link, LoopSettings
 
 AO40_BIT_SHARE = 2048 / 5200  # data bits for each symbol
@@ -79,9 +78,6 @@ def tuned(x, rate, link, blocks=(2**16,)):
 
 
 def frames_in(x, rate, mode, baud=None):
-    """The frames that the tuner and the receiver find in real or complex samples."""
+    """The frames that the receiver finds in real or complex samples."""
     link = Link.of(mode, baud=baud, iq=np.iscomplexobj(x))
-    audio = tuned(x, rate, link)[0] if link.iq or rate > link.rate else x
-    back_end = BackEnd(receiver := Receiver(link))
-    messages = back_end.process(receiver.process(audio)) + back_end.process(receiver.flush())
-    return [frame.data for frame in messages + back_end.finish()]
+    return [frame.data for frame in decode(x, rate, link)[1]]

@@ -28,7 +28,7 @@ class ChannelPicker:
 
     def __init__(self, rate: int, chain_rate: int, channels: int, channel: int | None) -> None:
         if channel is not None and not 1 <= channel <= channels:
-            raise SettingError(f"channel must be from 1 to {channels} for this input, not {channel}")
+            raise SettingError(f"must be from 1 to {channels} for this input, not {channel}", "channel")
         self.index = (channel or 1) - 1
         """The chosen channel, counted from 0."""
         self._fixed = channel is not None or channels == 1

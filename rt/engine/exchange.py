@@ -48,33 +48,33 @@ class Exchange:
         """Set this once the signal has been found, so that the input channel no longer changes."""
         speak = self._speak if output is device else None
         self.station = Stream(device, rate, self._listen, speak, channel, seconds)
-        self._stations = [self.station]
+        self._streams = [self.station]
         if output and output is not device:
             with contextlib.ExitStack() as on_failure:
                 on_failure.callback(self.station.close)
-                self._stations.insert(0, Stream(output, rate, speak=self._speak))
+                self._streams.insert(0, Stream(output, rate, speak=self._speak))
                 on_failure.pop_all()
 
     @property
     def dropouts(self) -> int:
-        return self._ring.overruns + sum(station.dropouts for station in self._stations)
+        return self._ring.overruns + sum(stream.dropouts for stream in self._streams)
 
     def blocks(self) -> Generator[Array, None, None]:
         """Yield the input block by block. The devices run until it ends or the generator is closed."""
         try:
-            for station in self._stations:
-                station.warm_up()
-            for station in self._stations:
-                station.start()
+            for stream in self._streams:
+                stream.warm_up()
+            for stream in self._streams:
+                stream.start()
             while True:
-                running = all_running(self._stations)
+                running = all_running(self._streams)
                 yield from self._ring.take(0.02)
                 if not running:
                     return
         finally:
             self._ring.closed = True
-            for station in self._stations:
-                station.close()
+            for stream in self._streams:
+                stream.close()
 
     # The callback.
 

@@ -4,6 +4,7 @@ import numpy as np
 
 from dsp.channels.cable import Channel
 from dsp.core.arrays import Array
+from dsp.core.spelling import spelt
 from rt.engine.stream import Speak
 
 NOISE_PEAK = 4.0
@@ -53,5 +54,5 @@ class Impaired:
             return []
         return [
             f"with the impairments, {self._clipped / self._samples:.1%} of the samples passed full scale "
-            "and were clipped: lower --level"
+            f"and were clipped: lower {spelt('level')}"
         ]

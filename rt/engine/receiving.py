@@ -1,10 +1,10 @@
 """The part of a receiving station that runs in the audio callback, for one input device."""
 
-from collections.abc import Callable
 from typing import NamedTuple
 
 from dsp.core.arrays import Array
 from dsp.link.receiver import Receiver
+from dsp.link.reception import Reception
 from rt.engine.loudspeaker import Loudspeaker
 from rt.engine.ring import Ring
 from rt.engine.stream import Heard
@@ -18,7 +18,14 @@ class EndOfInput(NamedTuple):
     """No more symbols will come, so the decoder should give up what it still holds."""
 
 
-RingItem = RawInput | Block | Gap | EndOfInput
+class Result(NamedTuple):
+    """A block for the sinks, and for the back end the receiver that made it."""
+
+    block: Block
+    receiver: Receiver
+
+
+RingItem = RawInput | Result | Gap | EndOfInput
 
 
 class Receiving:
@@ -32,9 +39,6 @@ class Receiving:
 
     def __init__(self, receiver: Receiver, ring: Ring[RingItem], loudspeaker: Loudspeaker | None) -> None:
         self.receiver, self._ring, self._loudspeaker = receiver, ring, loudspeaker
-        self.device_rate = 0
-        self.shifts: Callable[[], Array | None] = lambda: None
-        """Gives the tuner's shift at each sample of the latest audio, if there is a tuner."""
         self.samples = 0
         """The station's count of samples, at the receiver's rate."""
         self.active = False
@@ -53,26 +57,31 @@ class Receiving:
         if self._lost:
             self._lost = not self._ring.put(Gap(), wake=False)
         if not self._lost:
-            self._lost = not self._ring.put(RawInput(heard.raw, self.device_rate, heard.channel), wake=False)
-        return self._receive(heard.audio, self.shifts())
+            raw = RawInput(heard.raw, self.receiver.front_end.input_rate, heard.channel)
+            self._lost = not self._ring.put(raw, wake=False)
+        most = _MOST_SAMPLES * self.receiver.front_end.input_rate // self.receiver.link.rate
+        for start in range(0, max(len(heard.audio), 1), most):
+            carrier_detected = self._receive(heard.audio[start : start + most])
+        return carrier_detected
 
-    def _receive(self, audio: Array, shift: Array | None) -> bool:
-        while len(audio) > _MOST_SAMPLES:
-            self._receive(audio[:_MOST_SAMPLES], None if shift is None else shift[:_MOST_SAMPLES])
-            audio, shift = audio[_MOST_SAMPLES:], None if shift is None else shift[_MOST_SAMPLES:]
+    def _receive(self, samples: Array) -> bool:
         self._receiver_sound = False
-        reception = self.receiver.process(audio)
-        reception.shift, self._receiver_sound = shift, True
+        reception = self.receiver.process(samples)
+        self._receiver_sound = True
         if self._loudspeaker:
             self._loudspeaker.push(reception.output)
         if not self._lost:
-            self._lost = not self._ring.put(Block(reception, self.receiver, self.samples))
-        self.samples += len(audio)
+            self._lost = not self._ring.put(self._result(reception))
+        self.samples += len(reception.input)
         return reception.carrier_detected
+
+    def _result(self, reception: Reception, is_tail: bool = False) -> Result:
+        return Result(Block(reception, self.receiver.description, self.samples, is_tail), self.receiver)
 
     # The main thread queues these, and the callback runs them between two blocks.
 
     def replace(self, receiver: Receiver) -> None:
+        receiver.take_over_from(self.receiver)
         self.receiver = receiver
         self._hide_jump()
 
@@ -93,8 +102,7 @@ class Receiving:
     def finish(self, rest: Array) -> None:
         """Process the `rest` of the input, and then empty the receiver's filters."""
         if self._receiver_sound:
-            reception = self.receiver.process(rest)
-            reception.shift = self.shifts()
-            self._ring.force(Block(reception, self.receiver, self.samples))
-            self.samples += len(rest)
-            self._ring.force(Block(self.receiver.flush(), self.receiver, self.samples, is_tail=True))
+            last = self.receiver.process(rest, is_last=True)
+            self._ring.force(self._result(last))
+            self.samples += len(last.input)
+            self._ring.force(self._result(self.receiver.flush(), is_tail=True))

@@ -86,15 +86,15 @@ class Sending:
         self._earlier_carriers: dict[str, float] = {}
         self._bridge = Bridge(rate, drifting=audio is not device)
         self._audio: Speak | None = self._bridge.pull if isinstance(audio, Device) else audio
-        self._stations = []
+        self._streams = []
         with contextlib.ExitStack() as on_failure:
             if isinstance(audio, Device) and audio is not device:
-                self._stations.append(Stream(audio, rate, self._listen, channel=channel))
+                self._streams.append(Stream(audio, rate, self._listen, channel=channel))
                 on_failure.callback(self.close)
             listen = self._listen if audio is device else None
             self.station = Stream(device, rate, listen, self._impaired or self._speak, channel, seconds)
             on_failure.pop_all()
-        self._stations.append(self.station)
+        self._streams.append(self.station)
 
     # The main thread.
 
@@ -112,7 +112,7 @@ class Sending:
 
     @property
     def dropouts(self) -> int:
-        return self._bridge.dropouts + sum(station.dropouts for station in self._stations)
+        return self._bridge.dropouts + sum(stream.dropouts for stream in self._streams)
 
     @property
     def modes_sent(self) -> list[tuple[str, float]]:
@@ -148,22 +148,22 @@ class Sending:
         if self.impairments and not self.station.frames:
             self.impairments.process(np.zeros(256, np.float32))
             self.impairments.reset()
-        for station in self._stations:
-            station.warm_up()
+        for stream in self._streams:
+            stream.warm_up()
 
     def start(self) -> None:
         self.warm_up()
-        for station in self._stations:
-            station.start()
+        for stream in self._streams:
+            stream.start()
 
     def running(self) -> bool:
         """Return whether it still sends. A device's fault is raised here."""
-        return all_running(self._stations)
+        return all_running(self._streams)
 
     def close(self) -> None:
         with contextlib.ExitStack() as stack:
-            for station in self._stations:
-                stack.callback(station.close)
+            for stream in self._streams:
+                stack.callback(stream.close)
 
     # The callback.
 

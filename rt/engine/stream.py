@@ -1,6 +1,6 @@
 """The audio callback: the interrupt service routine of this lab.
 
-It converts the input to the chain's rate and hands it to `listen`, and it fills the output from
+It takes one channel of the input and hands it to `listen`, and it fills the output from
 `speak`. It never waits, prints, compiles or touches a file.
 """
 
@@ -16,11 +16,12 @@ import numpy as np
 
 from dsp.core.arrays import Array
 from dsp.core.limits import SettingError
+from dsp.core.spelling import spelt
 from dsp.filters.cleaning import repair
-from dsp.filters.resample import converter
+from dsp.filters.resample import SameRate, converter
 from rt.devices.base import Device, Flags
-from rt.engine.channels import ChannelPicker, LookAheadPicker
-from rt.engine.timekeeping import LossDetector, Stall, Watchdog
+from rt.engine.channels import ChannelPicker, IqPair, LookAheadPicker
+from rt.engine.timekeeping import CallbackTimes, LossDetector, Stall, Watchdog
 from rt.errors import Fault
 
 # A sound card's block is due in 16 ms. A file's holds up to 16 s of audio, and may have to compile first.
@@ -34,13 +35,22 @@ class Heard(NamedTuple):
     """One block of input."""
 
     audio: Array
-    """One channel at the chain's rate, with NaN and absurd samples set to zero."""
+    """One channel, or I + jQ, with NaN and absurd samples set to zero. It is at the chain's rate, but
+    under a `Capture` at the device's."""
     raw: Array
     """Every channel, as the device gave it."""
     channel: int
     """The column of `raw` that `audio` came from."""
     gap: bool
     """Whether samples were lost before these: just before, or within 2 s if the device sets no flag."""
+
+
+class Capture(NamedTuple):
+    """How a receiver wants its input: unconverted, since it has a front end of its own."""
+
+    rate: int
+    """What to ask of a device that offers a choice."""
+    iq: bool
 
 
 Listen = Callable[[Heard], bool]
@@ -55,6 +65,18 @@ def favour_the_callback() -> None:
     gc.freeze()
 
 
+def _picker_for(device: Device, rate: int, channel: int | None, capture: Capture | None) -> ChannelPicker:
+    if capture and capture.iq:
+        if device.inputs < 2:
+            raise SettingError(
+                f"{spelt('iq')} needs two channels, and {device.name} has one: leave out {spelt('iq')}"
+            )
+        return IqPair()
+    if capture and channel is None and device.inputs > 1 and not device.live:
+        return LookAheadPicker(device.rate, rate, device.inputs)
+    return ChannelPicker(device.rate, rate, device.inputs, channel)
+
+
 class Stream:
     """Joins a device to a signal chain. Call `start`, ask `running` until it is false, then `close`.
 
@@ -67,7 +89,7 @@ class Stream:
         seconds: Stop after this much audio.
         reader_behind: On a device that is not live, `listen` may rightly wait for a slow reader.
             This says whether it is doing so. Without it, such a callback has no deadline.
-        look_ahead: Choose a recording's channel with a `LookAheadPicker`. `Heard.audio` then runs a
+        capture: With it, a recording's channel is chosen by a `LookAheadPicker`. `Heard.audio` then runs a
             quarter of a second behind `Heard.raw`, and `close` returns the rest.
     """
 
@@ -80,18 +102,18 @@ class Stream:
         channel: int | None = None,
         seconds: float | None = None,
         reader_behind: Callable[[], bool] | None = None,
-        look_ahead: bool = False,
+        capture: Capture | None = None,
     ) -> None:
         self.device, self._rate, self._listen, self._speak = device, rate, listen, speak
-        device.open(rate, listen is not None, speak is not None, channel)
+        band_rate = capture.rate if capture else rate
+        device.open(band_rate, listen is not None, speak is not None, channel)
         try:
-            self._picker = ChannelPicker(device.rate, rate, device.inputs, channel) if listen else None
+            self._picker = _picker_for(device, band_rate, channel, capture) if listen else None
         except SettingError:
             device.close()
             raise
-        if look_ahead and channel is None and device.inputs > 1 and not device.live:
-            self._picker = LookAheadPicker(device.rate, rate, device.inputs)
-        self._to_chain, self._to_device = converter(device.rate, rate), converter(rate, device.rate)
+        self._to_chain = converter(device.rate, rate) if listen and not capture else SameRate()
+        self._to_device = converter(rate, device.rate) if speak else SameRate()
         self._unplayed = np.zeros(0, np.float32)
         self._last_frame = math.inf if seconds is None else round(seconds * device.rate)
         self._frames_to_drain = round(_DRAIN_SECONDS * device.rate) if device.live and speak else 0
@@ -104,12 +126,13 @@ class Stream:
         """Frames so far, at the device's rate."""
         self.dropouts = 0
         """How often the device lost audio."""
-        self.wild = 0
+        self.repaired = 0
         """Input samples that were NaN, infinite or absurdly large."""
         self.clipped = 0
         """Input samples at full scale."""
         self.silent = 0
         """How many exact zeros the input has ended with so far."""
+        self.times = CallbackTimes()
         self.in_callback = False
         """Whether the callback is running."""
         self.hung = False
@@ -182,9 +205,12 @@ class Stream:
         """Process one block, and return whether to go on."""
         self._calls += 1
         self.in_callback = True
+        began = time.perf_counter()
         try:
             return not self._closed and self._process(heard, played, frames, status)
         finally:
+            if frames:
+                self.times.add(began, time.perf_counter(), frames / self.device.rate)
             self.in_callback = False
 
     def _process(self, heard: Array | None, played: Array | None, frames: int, status: Flags) -> bool:
@@ -208,15 +234,19 @@ class Stream:
         """Count a dropout if there was one, and return whether input was lost."""
         input_lost = status.input_overflow or status.input_underflow
         if self.frames < self._settled_at:
+            self.times.resynchronize()
             return input_lost
         if input_lost or status.output_underflow:
             self.dropouts += self.frames >= self._same_gap_until
             if self.frames >= self._same_gap_until and self.device.live:
                 self._same_gap_until = self.frames + round(_ONE_GAP_SECONDS * self.device.rate)
             self._losses.reset()
+            self.times.resynchronize()
         elif self.device.live and self.frames >= 2 * self._settled_at:  # an idle output wakes before that
             input_lost = self._losses.update(time.perf_counter(), (self.frames + frames) / self.device.rate)
             self.dropouts += input_lost
+            if input_lost:
+                self.times.resynchronize()
         return input_lost
 
     def _hear(self, raw: Array, gap: bool) -> None:
@@ -229,8 +259,9 @@ class Stream:
 
     def _clean(self, mono: Array) -> Array:
         """Repair one channel, count what was wrong with it, and return it at the chain's rate."""
-        wild, clipped = repair(mono, from_card=self.device.live)
-        self.wild += wild
+        values = mono.view(np.float32)  # I and Q count as a sample each
+        wild, clipped = repair(values, from_card=self.device.live)
+        self.repaired += wild
         self.clipped += clipped if self.device.can_clip else 0
         if len(mono) and mono[-1]:
             self.silent = 0
@@ -253,7 +284,7 @@ class Stream:
         return len(block)
 
 
-def all_running(stations: list[Stream]) -> bool:
-    """Return whether every station runs. All are asked, since each may have a fault to raise."""
-    answers = [station.running() for station in stations]
+def all_running(streams: list[Stream]) -> bool:
+    """Return whether every stream runs. All are asked, since each may have a fault to raise."""
+    answers = [stream.running() for stream in streams]
     return all(answers)

@@ -1,7 +1,9 @@
-"""Compares the audio callback with the computer's clock, to notice a stall or audio that was lost."""
+"""Compares the audio callback with the computer's clock, for its load, stalls and lost audio."""
 
 import enum
+import itertools
 import math
+from collections import Counter
 
 
 class Stall(enum.Enum):
@@ -115,3 +117,57 @@ class LossDetector:
             return False
         self._usual_lag, self._late_windows = lag, 0
         return True
+
+
+class Histogram:
+    """Counts values in bins that are 2% wide, so that its memory does not grow with their number."""
+
+    _BINS_PER_OCTAVE, _SMALLEST = 35, 1e-6
+
+    def __init__(self) -> None:
+        self._counts: Counter[int] = Counter()
+        self._worst = 0.0
+
+    def add(self, value: float) -> None:
+        self._counts[math.ceil(self._BINS_PER_OCTAVE * math.log2(value + self._SMALLEST))] += 1
+        self._worst = max(self._worst, value)
+
+    def _quantile(self, share: float) -> float:
+        """Return the upper edge of the bin in which that share of the values is reached."""
+        counts = dict(self._counts)  # the callback may add to them meanwhile
+        bins, wanted = sorted(counts), share * sum(counts.values())
+        totals = itertools.accumulate(counts[number] for number in bins)
+        number = next((number for number, total in zip(bins, totals, strict=True) if total >= wanted), 0)
+        return min(float(2 ** (number / self._BINS_PER_OCTAVE)), self._worst)
+
+    def as_json(self) -> dict[str, float]:
+        return {"median": self._quantile(0.5), "p999": self._quantile(0.999), "worst": self._worst}
+
+
+class CallbackTimes:
+    """How long the callbacks take and how late they begin, by the computer's clock.
+
+    Attributes:
+        load: Each callback's time, as a share of its block's.
+        late_ms: How long after it was due each one began. It is due a block after the one before was due.
+        recent_load: The mean load over about the last second.
+    """
+
+    _SLOWEST_CLOCK = 1.001  # a poor card's blocks last this much longer than they should
+
+    def __init__(self) -> None:
+        self.load, self.late_ms = Histogram(), Histogram()
+        self.recent_load = 0.0
+        self._due = math.inf
+
+    def resynchronize(self) -> None:
+        """Take the present callback as punctual, because the stream is starting or has lost audio."""
+        self._due = math.inf
+
+    def add(self, began: float, ended: float, block_seconds: float) -> None:
+        load = (ended - began) / block_seconds
+        self.load.add(load)
+        self.recent_load += (load - self.recent_load) * min(block_seconds, 1.0)
+        due = min(self._due, began)
+        self.late_ms.add(1000 * (began - due))
+        self._due = due + self._SLOWEST_CLOCK * block_seconds

@@ -5,6 +5,7 @@ import functools
 import numpy as np
 
 from dsp.link.back_end import BackEnd
+from dsp.link.input.tuner import Tuner
 from dsp.link.receiver import Receiver
 from dsp.link.settings import Link, LoopSettings
 from dsp.link.sources import message_source
@@ -15,7 +16,7 @@ _SYMBOLS = 500  # enough to find the carrier, to lock, and to train on a preambl
 
 @functools.cache
 def warm_up(mode: str, bare: bool = False) -> None:
-    """Take a scratch receiver down every path: the test signal, a message, and an empty block.
+    """Take a scratch receiver down every path: the test signal, a message, an empty block and a tuner.
 
     Args:
         mode: The mode's name.
@@ -29,4 +30,5 @@ def warm_up(mode: str, bare: bool = False) -> None:
         reception = receiver.process(transmitter.generate(link.samples(_SYMBOLS)))
         back_end.process(reception)
         _ = reception.output, reception.error  # these are made only when a loudspeaker or a scope reads them
-    back_end.process(receiver.process(np.zeros(0)))
+    back_end.receive(np.zeros(0))
+    Tuner(Link.of(mode, carrier=0, iq=True), receiver.settings, link.rate).flush()

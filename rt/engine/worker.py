@@ -6,13 +6,11 @@ from typing import Any
 
 from dsp.link.back_end import BackEnd
 from dsp.link.receiver import Receiver
-from rt.engine.receiving import EndOfInput, RingItem
+from rt.engine.receiving import EndOfInput, Result, RingItem
 from rt.engine.ring import Ring
-from rt.sinks.base import Block, Item, RawInput, Sink
+from rt.sinks.base import Item, RawInput, Sink
 
-_POLL_SECONDS = (
-    0.02  # the longest that input waits in the ring when the callback hangs after putting it there
-)
+_POLL_SECONDS = 0.02  # the longest that input waits in the ring if the callback hangs after putting it there
 
 
 class Worker:
@@ -48,12 +46,12 @@ class Worker:
         while not stopping:
             stopping = self._stopping
             for item in self._ring.take(0 if stopping else _POLL_SECONDS):
-                if isinstance(item, Block | EndOfInput):
+                if isinstance(item, Result | EndOfInput):
                     self._hand_on(self._decode(item))
                 if not isinstance(item, EndOfInput):
-                    self._hand_on([item])
+                    self._hand_on([item.block if isinstance(item, Result) else item])
 
-    def _decode(self, item: Block | EndOfInput) -> Iterable[Item]:
+    def _decode(self, item: Result | EndOfInput) -> Iterable[Item]:
         """Return the messages that `item` completes."""
         if self._decoder_failed:
             return []
@@ -64,7 +62,7 @@ class Worker:
             if self._input_ended:
                 self.back_end, self._input_ended = BackEnd(item.receiver), False
             left_over = [] if item.receiver is self.back_end.receiver else self.back_end.follow(item.receiver)
-            return left_over + self.back_end.process(item.reception)
+            return left_over + self.back_end.process(item.block.reception)
         except Exception as error:
             self._decoder_failed, self.error = True, self.error or error
             return []

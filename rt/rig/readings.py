@@ -2,6 +2,7 @@
 
 from typing import Any, Protocol
 
+from dsp.core.spelling import spelt
 from dsp.framing.base import BitCounts
 from dsp.link.back_end import BackEnd
 from dsp.link.hints.diagnosis import hints
@@ -37,24 +38,31 @@ def _lock_text(back_end: BackEnd, status: Status) -> str:
         return "loop open"
     if status.missed_carrier is not None:
         return "FALSE LOCK"
-    return "LOCKED" if status.locked else "pulling in" if status.carrier_detected else "searching"
+    if status.locked:
+        return "LOCKED"
+    is_own_loop = back_end.receiver.settings.demodulator is not None
+    if is_own_loop and status.vco is not None and abs(status.vco) < 1:  # Hz; as in the untouched skeleton
+        return "VCO stopped"
+    if not status.carrier_detected:
+        return "searching"
+    return "not locked" if is_own_loop else "pulling in"
 
 
 def ber_text(counts: BitCounts) -> str:
     return f"{counts.errors / counts.bits:.1e} ({counts.errors}/{counts.bits})" if counts.bits else "-"
 
 
-def readings(listening: Readable, status: Status) -> dict[str, str]:
+def readings(station: Readable, status: Status) -> dict[str, str]:
     """Return short texts by name, for the terminal and the window. An unknown value is "-".
 
     In lock there is a "carrier". Out of lock the loop's frequency is not the signal's, so it is
     given as "VCO" instead.
 
     Args:
-        listening: The station.
+        station: The station.
         status: Its `back_end.status`, which takes time to work out, so that callers ask only once.
     """
-    back_end = listening.back_end
+    back_end = station.back_end
     counts = back_end.counts
     name, hz = ("carrier", status.carrier) if status.locked else ("VCO", status.vco)
     values = {
@@ -64,42 +72,41 @@ def readings(listening: Readable, status: Status) -> dict[str, str]:
         "SNR": cell(status.snr if status.locked else None, "{:.1f} dB"),
         "BER": ber_text(counts),
         "clock": cell(status.clock_ppm, "{:+z.0f} ppm"),
-        "dropouts": str(listening.dropouts),
+        "dropouts": str(station.dropouts),
     }
     if (bandwidth := back_end.true_bandwidth()) is not None:
         values["bandwidth"] = f"{bandwidth:.0f} Hz"
     return values | back_end.decoder.counters()
 
 
-def warnings(listening: ReceivingStation) -> list[str]:
+def warnings(station: ReceivingStation) -> list[str]:
     """Return what the user should know so far. It may be asked a few times a second."""
-    station, back_end = listening.station, listening.back_end
-    found = list(listening.device.warnings)
-    is_silent = station.frames and station.silent >= min(
-        station.frames, _MUTE_SECONDS * listening.device.rate
-    )
+    stream, back_end = station.stream, station.back_end
+    found = list(station.device.warnings)
+    is_silent = stream.frames and stream.silent >= min(stream.frames, _MUTE_SECONDS * station.device.rate)
     if is_silent and back_end.status.lock_time is None:
         found.append(
             "the input is exact zeros: check for mute, and that this program has microphone permission"
         )
-    if station.clipped > max(_FEWEST_CLIPPED, _LEAST_CLIPPED_SHARE * station.frames):
+    if stream.clipped > max(_FEWEST_CLIPPED, _LEAST_CLIPPED_SHARE * stream.frames):
         found.append(
             "the input reaches full scale and is clipping: turn down the sender's volume or the input gain"
         )
-    if station.wild:
-        found.append(f"{station.wild} samples were NaN, infinite or absurdly large, and were read as 0")
-    if listening.dropouts:
+    if stream.repaired:
+        found.append(f"{stream.repaired} samples were NaN, infinite or absurdly large, and were read as 0")
+    if station.dropouts:
         found.append(
-            f"audio was lost in {listening.dropouts} dropouts: close other programs, or use --no-gui"
+            f"audio was lost in {station.dropouts} dropouts: "
+            f"close other programs, or use {spelt('gui', False)}"
         )
-    if (loop := running_loop(listening)) and loop.seconds_per_sample * listening.link.rate > 1:
+    if (loop := running_loop(station)) and loop.seconds_per_sample * station.link.rate > 1:
         found.append(str(too_slow(loop, loop.seconds_per_sample)))
-    return found + back_end.warnings() + listening.sink_warnings()
+    return found + back_end.warnings() + station.sink_warnings()
 
 
-def _advice(listening: ReceivingStation) -> list[str]:
-    back_end, link = listening.back_end, listening.link
-    excerpt, stereo = listening.find(Excerpt), listening.find(StereoExcerpt)
+def _advice(station: ReceivingStation) -> list[str]:
+    back_end, link = station.back_end, station.link
+    excerpt, stereo = station.find(Excerpt), station.find(StereoExcerpt)
     if link.iq:
         if not (stereo and stereo.rate) or back_end.decoder.working:
             return []
@@ -108,24 +115,28 @@ def _advice(listening: ReceivingStation) -> list[str]:
     if stereo and stereo.rate:
         both, may_try = stereo.best(), link.mode.has_symbols and not back_end.decoder.working
         if is_one_sided(both) or (may_try and decodes_as_iq(both, stereo.rate, link)):
-            return ["the two channels look like I and Q from a software-defined radio: try --iq"]
+            return [
+                f"the two channels look like I and Q from a software-defined radio: try {spelt('iq', True)}"
+            ]
     return hints(back_end, excerpt.best(), excerpt.rate) if excerpt and excerpt.rate else []
 
 
-def summary(listening: ReceivingStation) -> dict[str, Any]:
+def summary(station: ReceivingStation) -> dict[str, Any]:
     """Return the JSON object of `rx` and `demo`, for a station that has been closed.
 
     The text and the frames are those of its `Collector`. If it has an `Excerpt`, the warnings end
     with hints about a signal that did not decode.
     """
-    collected, advice = listening.find(Collector) or Collector(), _advice(listening)
-    loop = running_loop(listening)
+    collected, advice = station.find(Collector) or Collector(), _advice(station)
+    loop, times = running_loop(station), station.stream.times
+    timing = {"callback_load": times.load.as_json(), "callback_late_ms": times.late_ms.as_json()}
     return {
-        "seconds": listening.seconds,
+        "seconds": station.seconds,
         **({"loop": loop.as_json()} if loop else {}),
-        **listening.back_end.readouts(),
-        "dropouts": listening.dropouts,
-        "warnings": warnings(listening) + advice,
+        **station.back_end.readouts(),
+        "dropouts": station.dropouts,
+        **(timing if station.device.paced else {}),
+        "warnings": warnings(station) + advice,
         "text": collected.text,
         "frames": [frame.hex() for frame in collected.frames],
     }

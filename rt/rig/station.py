@@ -4,8 +4,8 @@
                   ^          |
       queue of settings      +--> loudspeaker
 
-Each thread's part is in a file of its own: the callback's in receiving.py, the worker's in
-worker.py, and the main thread's here. The sinks are in rt/sinks/.
+Each thread's part is in a file of its own: the callback's in rt/engine/receiving.py, the worker's
+in rt/engine/worker.py, and the main thread's here. The sinks are in rt/sinks/.
 """
 
 import contextlib
@@ -13,15 +13,16 @@ import functools
 from collections.abc import Iterable
 from typing import Any, Self, TypeVar
 
+from dsp.core.limits import SettingError
 from dsp.link.back_end import BackEnd
+from dsp.link.input.front_end import wanted_rate
 from dsp.link.receiver import Receiver
 from dsp.link.settings import Link, LoopSettings
 from rt.devices.base import Device
 from rt.engine.loudspeaker import Loudspeaker
 from rt.engine.receiving import EndOfInput, Receiving, RingItem
 from rt.engine.ring import Ring
-from rt.engine.stream import Stream, all_running
-from rt.engine.tuned_station import TunedStation
+from rt.engine.stream import Capture, Stream, all_running
 from rt.engine.warm_up import warm_up as warm_up
 from rt.engine.worker import Worker
 from rt.sinks.base import InputFormat, Sink
@@ -36,10 +37,10 @@ _PACED_ITEMS, _FAST_ITEMS = 2048, 6
 class ReceivingStation:
     """A receiver on a device, and the sinks that take its results. Use it from one thread.
 
-        with ReceivingStation(link, settings, device, [Recorder("take.wav")]) as listening:
-            listening.start()
-            while listening.running():
-                listening.wait(0.05)
+        with ReceivingStation(link, settings, device, [Recorder("take.wav")]) as station:
+            station.start()
+            while station.running():
+                station.wait(0.05)
 
     Making it opens the devices and checks the sinks, but changes no file. Leaving the `with` block,
     for whatever reason, finishes everything that has been received and closes every sink.
@@ -80,11 +81,11 @@ class ReceivingStation:
         self.ended = False
         """Whether `end_input` has been called on the present input."""
         with contextlib.ExitStack() as on_failure:
-            self.station, self._receiving = self._open(device, self.receiver, channel, monitor is device)
-            """`station` is the present input's."""
+            self.stream, self._receiving = self._open(device, self.receiver, channel, monitor is device)
+            """`stream` is the present input's."""
             on_failure.callback(self.close)
             if monitor is device:
-                self._output = self.station
+                self._output = self.stream
             elif monitor and self._loudspeaker:
                 self._output = Stream(monitor, link.rate, speak=self._loudspeaker.pull)
             for sink in sinks:
@@ -93,22 +94,25 @@ class ReceivingStation:
 
     def _open(
         self, device: Device, receiver: Receiver, channel: int | None, duplex: bool
-    ) -> tuple[TunedStation, Receiving]:
+    ) -> tuple[Stream, Receiving]:
         receiving = Receiving(receiver, self._ring, self._loudspeaker)
         seconds_left = self._most_seconds and max(self._most_seconds - self._seconds_so_far(), 0)
-        station = TunedStation(
+        stream = Stream(
             device,
-            receiver.link,
-            receiver.settings,
+            receiver.link.rate,
             listen=receiving.listen,
             speak=self._loudspeaker.pull if duplex and self._loudspeaker else None,
             channel=channel,
             seconds=seconds_left,
             reader_behind=lambda: self._ring.waiting,
-            look_ahead=True,
+            capture=Capture(wanted_rate(receiver.link, receiver.settings), receiver.link.iq),
         )
-        receiving.device_rate, receiving.shifts = device.rate, station.shifts
-        return station, receiving
+        try:
+            receiver.connect(device.rate)
+        except SettingError:
+            stream.close()
+            raise
+        return stream, receiving
 
     def _seconds_so_far(self) -> float:
         return self.seconds if self._started else 0.0
@@ -122,7 +126,7 @@ class ReceivingStation:
     @property
     def device(self) -> Device:
         """The present input."""
-        return self.station.device
+        return self.stream.device
 
     @property
     def back_end(self) -> BackEnd:
@@ -132,18 +136,32 @@ class ReceivingStation:
     @property
     def seconds(self) -> float:
         """How much input there has been."""
-        return self._earlier_seconds + self.station.frames / self.device.rate
+        return self._earlier_seconds + self.stream.frames / self.device.rate
 
     @property
     def dropouts(self) -> int:
         """How often audio was lost on its way in or out."""
         played = self._loudspeaker.dropouts if self._loudspeaker else 0
         return (
-            self._earlier_dropouts + self._ring.overruns + played + sum(s.dropouts for s in self._stations())
+            self._earlier_dropouts + self._ring.overruns + played + sum(s.dropouts for s in self._streams())
         )
 
-    def _stations(self) -> list[Stream]:
-        return [self.station] + ([self._output] if self._output and self._output is not self.station else [])
+    @property
+    def callback_load(self) -> dict[str, float]:
+        """The `median`, `p999` and `worst` of the callback's time, as a share of its block's."""
+        return self.stream.times.load.as_json()
+
+    @property
+    def recent_load(self) -> float:
+        """The mean of that share over about the last second."""
+        return self.stream.times.recent_load
+
+    @property
+    def station(self) -> Stream:
+        return self.stream
+
+    def _streams(self) -> list[Stream]:
+        return [self.stream] + ([self._output] if self._output and self._output is not self.stream else [])
 
     # Sinks.
 
@@ -194,49 +212,47 @@ class ReceivingStation:
         if link == self.link and self.receiver.accepts(settings):
             change = functools.partial(self.receiver.configure, settings)
         else:
-            receiver = Receiver(link, settings)
+            receiver = Receiver(link, settings, self.device.rate)
             warm_up(link.mode.name, settings.bare)
-            if link != self.link:
-                self.station.changes.append(self.station.relink(link, settings))
             self.receiver, change = receiver, functools.partial(self._receiving.replace, receiver)
         self.settings = settings
-        self.station.changes.append(change)
+        self.stream.changes.append(change)
 
     def restart(self) -> None:
         """Start the loop again from rest, on the nominal carrier."""
-        self.station.changes.append(self._receiving.restart)
+        self.stream.changes.append(self._receiving.restart)
 
     def look_near(self, carrier: float) -> None:
         """Leave the present signal for the one near `carrier`, in Hz."""
-        self.station.changes.append(functools.partial(self._receiving.look_near, carrier))
+        self.stream.changes.append(functools.partial(self._receiving.look_near, carrier))
 
     # From start to close.
 
     def start(self) -> None:
-        self._warm_up(self.station)
+        self._warm_up(self.stream)
         self._started = True
         self._worker.start()
         self._start_input()
-        for output in self._stations()[1:]:
+        for output in self._streams()[1:]:
             output.start()
 
-    def _warm_up(self, station: Stream) -> None:
-        if station.device.paced:
+    def _warm_up(self, stream: Stream) -> None:
+        if stream.device.paced:
             warm_up(self.link.mode.name, self.settings.bare)
-            station.warm_up()
+            stream.warm_up()
 
     def _start_input(self) -> None:
         self._ring.capacity = _PACED_ITEMS if self.device.paced else _FAST_ITEMS
         self._ring.wait, self._ring.closed = not self.device.live, False
         self._receiving.active, self.ended = True, False
-        self.station.start()
+        self.stream.start()
 
     def running(self) -> bool:
         """Return whether input still flows. A fault in any other thread is raised here."""
         in_threads = [runner.error for runner in self._sinks.values() if isinstance(runner, InThread)]
         if error := next(filter(None, [self._worker.error, *in_threads]), None):
             raise error
-        return not self.ended and all_running(self._stations())
+        return not self.ended and all_running(self._streams())
 
     def wait(self, seconds: float) -> None:
         """Sleep for `seconds`, or until the input ends."""
@@ -248,14 +264,14 @@ class ReceivingStation:
         The sinks and the loudspeaker go on, and so does a file in progress.
         """
         receiver = Receiver(self.link, self.settings)
-        station, receiving = self._open(device, receiver, channel=None, duplex=False)
-        self._warm_up(station)
-        # A duplex stream is kept for its output, and its callback only stops listening.
-        self._stop_input(keep_stream=self.station is self._output)
+        stream, receiving = self._open(device, receiver, channel=None, duplex=False)
+        self._warm_up(stream)
+        # A duplex stream is kept for its output, and its callback only stops station.
+        self._stop_input(keep_stream=self.stream is self._output)
         self._earlier_seconds = self.seconds
-        self._earlier_dropouts += 0 if self.station is self._output else self.station.dropouts
+        self._earlier_dropouts += 0 if self.stream is self._output else self.stream.dropouts
         receiving.samples = self._receiving.samples
-        self.station, self._receiving, self.receiver = station, receiving, receiver
+        self.stream, self._receiving, self.receiver = stream, receiving, receiver
         if self._loudspeaker:
             self._loudspeaker.change_input()
         for runner in self._sinks.values():
@@ -268,12 +284,12 @@ class ReceivingStation:
         self.ended = self._ring.closed = True
         if keep_stream:
             self._receiving.active = False
-            while self.station.in_callback and self.station.running():
+            while self.stream.in_callback and self.stream.running():
                 self.wait(0.001)
             return
-        rest = self.station.close()
+        rest = self.stream.close()
         self._receiving.active = False
-        if self.station.frames and not self.station.hung:
+        if self.stream.frames and not self.stream.hung:
             self._receiving.finish(rest)
 
     def end_input(self) -> None:

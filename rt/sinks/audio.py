@@ -5,6 +5,7 @@ from pathlib import Path
 import numpy as np
 
 from dsp.core.limits import SettingError
+from dsp.core.spelling import spelt
 from dsp.link.lock.decided_bits import BitGatherer, Bits
 from dsp.link.settings import Link
 from rt.files.output import ByteWriter
@@ -19,9 +20,12 @@ class FileSink(Sink[T]):
 
     slow = True
     path: str
+    setting = ""
+    """The one that asks for this file. Messages then call the sink by it."""
 
     def __init__(self, path: str) -> None:
         self.path = path
+        self.name = spelt(self.setting) if self.setting else self.name
         self._file: AudioWriter | ByteWriter | None = None
 
     def begin(self) -> None:
@@ -101,7 +105,7 @@ class _AlignedSink(FileSink[Block]):
 class OutputFile(_AlignedSink):
     """Writes c1, the demodulated audio."""
 
-    name = "--out"
+    setting = "out"
     _file: AudioWriter
 
     def open(self, input_format: InputFormat, rate: int, live: bool) -> None:
@@ -114,7 +118,7 @@ class OutputFile(_AlignedSink):
 class TraceFile(_AlignedSink):
     """Writes the loop's signals as CSV. Lost blocks show as a jump in the column of times."""
 
-    name = "--trace"
+    setting = "trace"
     _file: ByteWriter
     _ROWS_AT_ONCE = 4096  # formatting holds the interpreter's lock, and takes 300 bytes a row
 
@@ -134,7 +138,7 @@ class TraceFile(_AlignedSink):
 class BitsFile(FileSink[Block]):
     """Writes the decided bits as the characters 0 and 1, with a line for each unbroken lock."""
 
-    takes, name = (Block,), "--bits-to"
+    takes, setting = (Block,), "bits_to"
     _file: ByteWriter
     _link: Link | None = None
     _gatherer: BitGatherer | None = None

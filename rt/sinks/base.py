@@ -9,7 +9,7 @@ from typing import Generic, NamedTuple, TypeVar
 
 from dsp.core.arrays import Array
 from dsp.framing.base import Message
-from dsp.link.receiver import Receiver
+from dsp.link.receiver import Description
 from dsp.link.reception import Reception
 
 
@@ -33,8 +33,8 @@ class Block(NamedTuple):
     """What the receiver made of a block of input."""
 
     reception: Reception
-    receiver: Receiver
-    """The one that made it. It runs on in another thread, so read only its link, settings and delays."""
+    receiver: Description
+    """That of the receiver that made it."""
     start: int
     """The samples of input before this block, at the receiver's rate, over all receivers and devices."""
     is_tail: bool = False
@@ -61,7 +61,7 @@ class Sink(Generic[T]):
     slow = False
     """Whether `take` may wait, as for a disk or a pipe. Such a sink gets a thread and a queue of its own."""
     name = "the output"
-    """What messages call it, such as "--out"."""
+    """What messages call it."""
     path: str | None = None
     """The file that it writes, if it writes one."""
 

@@ -2,6 +2,7 @@
 
 import math
 
+from dsp.core.spelling import spelt
 from dsp.framing.base import File, Frame, Message, Text
 from rt.sinks.base import Sink
 
@@ -55,5 +56,5 @@ class Collector(Sink[Message]):
             return []
         return [
             f"only the first {self._most_bytes / 2**20:g} MiB of text and frames were kept: "
-            "leave out --json to have them printed as they come"
+            f"leave out {spelt('json')} to have them printed as they come"
         ]

@@ -9,6 +9,8 @@ from dsp.filters.cleaning import repair
 from rt.sinks.base import Block, RawInput, Sink
 
 _PART_SECONDS = 4
+# A radio's I/Q comes at millions of samples a second. Its parts are shorter, and fewer of them may wait.
+_LONGEST_PART, _MOST_WAITING = 2**21, 2**23  # samples
 # A part is judged this long after its end, when the receiver has given out all the symbols in it.
 _JUDGED_AFTER_SECONDS = 2
 _LASTING_SECONDS = 1  # of carrier in one part. A shorter one may be a burst, or a false alarm in noise.
@@ -31,7 +33,8 @@ class Excerpt(Sink[RawInput | Block]):
 
     def _start_again(self, rate: int) -> None:
         self.rate = rate
-        self._filling: Array = np.empty(_PART_SECONDS * rate, self._sample_type)
+        self._filling: Array = np.empty(min(_PART_SECONDS * rate, _LONGEST_PART), self._sample_type)
+        self._part_seconds = len(self._filling) / max(rate, 1)
         self._filled = self._judged = 0
         self._waiting: deque[Array] = deque()
         self._origin: int | None = None  # the station's sample count when this input began
@@ -57,21 +60,26 @@ class Excerpt(Sink[RawInput | Block]):
             if self._filled == len(self._filling):
                 self._waiting.append(self._filling)
                 self._filling, self._filled = np.empty_like(self._filling), 0
+            if len(self._waiting) * len(self._filling) > _MOST_WAITING:
+                self._judge(self._waiting.popleft())
 
     def _note_carrier(self, block: Block) -> None:
         if self._origin is None:
             self._origin = block.start
         reception, rate = block.reception, block.receiver.link.rate
         start, symbols = block.start - self._origin, reception.symbols
-        length, offset, first = _PART_SECONDS * rate, start - reception.start, 0
+        length, offset, first = self._part_seconds * rate, start - reception.start, 0
         while first < len(symbols.times):
             part = int((symbols.times[first] + offset) // length)
             last = max(int(symbols.times.searchsorted((part + 1) * length - offset)), first + 1)
-            self._symbols_with_carrier[part] += int(np.count_nonzero(symbols.carrier_detected[first:last]))
+            if part >= self._judged:
+                self._symbols_with_carrier[part] += int(
+                    np.count_nonzero(symbols.carrier_detected[first:last])
+                )
             first = last
         self._baud = block.receiver.link.baud
         settled_seconds = (start + len(reception.audio)) / rate - _JUDGED_AFTER_SECONDS
-        while self._waiting and (self._judged + 1) * _PART_SECONDS <= settled_seconds:
+        while self._waiting and (self._judged + 1) * self._part_seconds <= settled_seconds:
             self._judge(self._waiting.popleft())
 
     def _judge(self, part: Array) -> None:

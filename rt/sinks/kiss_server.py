@@ -5,6 +5,7 @@ import select
 import socket
 import time
 
+from dsp.core.spelling import spelt
 from dsp.framing.base import Frame
 from dsp.framing.kiss import kiss_frame
 from rt.errors import Fault
@@ -19,7 +20,7 @@ _IDLE_SECONDS, _CLOSING_SECONDS = 3.0, 60.0
 
 
 class KissFile(FileSink[Frame]):
-    takes, name = (Frame,), "--kiss"
+    takes, setting = (Frame,), "kiss"
     _file: ByteWriter
 
     def open(self, input_format: InputFormat, rate: int, live: bool) -> None:
@@ -120,7 +121,9 @@ class KissServer(Sink[Frame | Block]):
         while clients:
             clients.popitem()[0].close()
         if unfinished and not self._abandoned:
-            raise Fault("a KISS client did not take all of its frames: write them to a file with --kiss")
+            raise Fault(
+                f"a KISS client did not take all of its frames: write them to a file with {spelt('kiss')}"
+            )
 
     def _say_goodbye(self, client: socket.socket, readable: bool, writable: bool) -> bool:
         """Send what the client will take, and drop what it sends. Return whether it is still there."""

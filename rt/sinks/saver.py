@@ -4,6 +4,7 @@ import os
 from pathlib import Path
 from typing import NamedTuple
 
+from dsp.core.spelling import spelt
 from dsp.framing.base import File, Text
 from rt.errors import as_fault
 from rt.files.output import write_whole
@@ -41,10 +42,10 @@ class FileSaver(Sink[File | Text]):
         path: With None, files are reported but not kept.
     """
 
-    takes, slow, name = (File, Text), True, "--save"
+    takes, slow = (File, Text), True
 
     def __init__(self, path: str | None) -> None:
-        self.path = path
+        self.path, self.name = path, spelt("save")
         self.whole: list[Arrival] = []
         self.incomplete: list[Arrival] = []
         self._file_arrived = self._text_arrived = False
@@ -72,7 +73,8 @@ class FileSaver(Sink[File | Text]):
         whole = list(self.whole)
         if self.path is None and whole:
             what = f"a file of {whole[0].size} bytes" if len(whole) == 1 else f"{len(whole)} files"
-            return [f"{what} arrived but {'was' if len(whole) == 1 else 'were'} not kept: give --save PATH"]
+            verb = "was" if len(whole) == 1 else "were"
+            return [f"{what} arrived but {verb} not kept: give {spelt('save', 'PATH')}"]
         if len(whole) > 1:
             names = _listed([str(arrival.path) for arrival in whole], ", ")
             return [f"{len(whole)} different files arrived, and were saved as {names}"]
@@ -84,15 +86,22 @@ class FileSaver(Sink[File | Text]):
             which = "the file" if len(self.whole) + len(self.incomplete) == 1 else "one of the files"
             problems = [
                 f"{which} is incomplete: {arrival.problem}; "
-                + (f"what came is in {arrival.path}" if arrival.path else "without --save nothing was kept")
+                + (
+                    f"what came is in {arrival.path}"
+                    if arrival.path
+                    else f"without {self.name} nothing was kept"
+                )
                 for arrival in self.incomplete
             ]
-            return _listed(problems, "; ") + "; send it again with --repeat"
+            return _listed(problems, "; ") + f"; send it again with {spelt('repeat')}"
         if self.path is None or self._file_arrived:
             return None
         if self._text_arrived:
-            return "text arrived, but no file, so --save kept nothing: send with --file, not --text"
-        return "no file arrived: check that --mode and --baud match the sender's"
+            return (
+                f"text arrived, but no file, so {self.name} kept nothing: "
+                f"send with {spelt('file')}, not {spelt('text')}"
+            )
+        return f"no file arrived: check that {spelt('mode')} and {spelt('baud')} match the sender's"
 
 
 def _listed(texts: list[str], separator: str) -> str:

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from dsp.core.spelling import spelt
 from dsp.framing.air import frame, packet
 from dsp.framing.air.report import Cause, FrameReport
 from dsp.framing.base import Decoder, Message
@@ -123,5 +124,5 @@ class AirDecoder(Decoder):
         lost = self.lost
         cause = max(lost, key=lambda cause: lost[cause] * (1 if cause is Cause.NOISE else 2))
         can_slow = cause.yields_to_lower_baud and self._baud / 2 >= _LOWEST_USEFUL_BAUD
-        slower = f", or give both ends --baud {self._baud / 2:g}" if can_slow else ""
+        slower = f", or give both ends {spelt('baud', self._baud / 2)}" if can_slow else ""
         return f"lost {lost.total()} of {self._frames} frames, and {cause.value}{slower}"

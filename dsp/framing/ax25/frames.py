@@ -32,7 +32,7 @@ def _address(callsign: str, flags: int) -> bytes:
     match = _CALLSIGN.fullmatch(callsign.upper()) if callsign.isascii() else None
     if not match:
         raise SettingError(
-            f"callsign must be 1 to 6 letters or digits, like N0CALL or N0CALL-7, not {callsign!r}"
+            f"must be 1 to 6 letters or digits, like N0CALL or N0CALL-7, not {callsign!r}", "callsign"
         )
     return bytes(c << 1 for c in match[1].ljust(6).encode()) + bytes([0x60 | int(match[2] or 0) << 1 | flags])
 

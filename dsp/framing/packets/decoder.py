@@ -4,6 +4,7 @@ import itertools
 from collections.abc import Iterator
 
 from dsp.core.signals import Equalized, Symbols
+from dsp.core.spelling import spelt
 from dsp.framing.base import Decoder, Message, runs
 from dsp.framing.packets import layout
 from dsp.framing.packets.ber_tester import BerTester
@@ -106,10 +107,12 @@ class PacketDecoder(Decoder):
             pass
         elif not self.messages and self._bodies >= (1 if self._finished else 3):
             found.append(
-                "packets arrive, but all damaged: check --mode, and try a better level or a lower --baud"
+                f"packets arrive, but all damaged: check {spelt('mode')}, "
+                f"and try a better level or a lower {spelt('baud')}"
             )
         elif not self.messages and self._finished and self._preambles:
             found.append(
-                "a message began, but no whole packet followed: let the sender finish, or use --repeat"
+                "a message began, but no whole packet followed: "
+                f"let the sender finish, or use {spelt('repeat')}"
             )
         return found

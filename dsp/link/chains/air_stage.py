@@ -5,6 +5,7 @@ from collections import deque
 
 import numpy as np
 
+from dsp.core.spelling import spelt
 from dsp.framing.air import frame
 from dsp.framing.air.decoder import AirDecoder
 from dsp.framing.air.receiver import AirReceiver
@@ -35,6 +36,7 @@ class AirStage:
     def __init__(self, link: Link, decoder: Decoder, levels: LevelMeter) -> None:
         self._levels = levels
         self._signal_level: float | None = None
+        self._shift = 0.0
         assert isinstance(decoder, AirDecoder)
         self._link, self.decoder = link, decoder
         self._receiver = AirReceiver(link.rate, link.carrier, link.baud, link.rolloff)
@@ -46,6 +48,8 @@ class AirStage:
 
     def process(self, reception: Reception) -> list[Message]:
         self._seconds += len(reception.input) / self._link.rate
+        if len(reception.input):
+            self._shift = reception.shift_at(reception.start)
         kept = round(_LEVEL_SECONDS * self._link.rate)
         self._recent_input = np.concatenate((self._recent_input, reception.input[-kept:]))[-kept:]
         return self._take(self._receiver.process(reception.input))
@@ -93,7 +97,7 @@ class AirStage:
         if not decoded:
             reasons |= dict.fromkeys(("lock_time", "carrier", "signal_level", "snr", "clock_ppm"), _NO_FRAME)
         else:
-            carrier = link.carrier + (decoded[-1].offset or 0.0)
+            carrier = link.carrier + self._shift + (decoded[-1].offset or 0.0)
             if (esn0 := decoded[-1].esn0) is None:
                 reasons["snr"] = "echo, bursts or uneven noise hide the noise floor"
             else:
@@ -120,7 +124,8 @@ class AirStage:
     def warnings(self) -> list[str]:
         if self._finished and self.latest is None:
             return [
-                "no frame was heard: give both ends --mode air and the same --baud and --carrier; "
+                f"no frame was heard: give both ends {spelt('mode', 'air')} "
+                f"and the same {spelt('baud')} and {spelt('carrier')}; "
                 "if they have them, noise or echo is to blame, so turn the loudspeaker up or move closer"
             ]
         return self.decoder.warnings()

@@ -17,6 +17,7 @@ from dsp.core.arrays import Array
 from dsp.core.jit import kernel
 from dsp.core.limits import SettingError
 from dsp.core.signals import Symbols
+from dsp.core.spelling import spelt
 from dsp.filters.agc import Agc
 from dsp.filters.fir import Delay
 from dsp.link.chains.base import SupervisedChain
@@ -25,7 +26,7 @@ from dsp.link.chains.loop_signals import Sampled
 from dsp.link.chains.symbol_stage import SymbolBlock, SymbolStage, baseband_between, filter_and_sample
 from dsp.link.chains.timing_aid import TimingAid
 from dsp.link.equalizer.running import packet_equalizer
-from dsp.link.input.analytic import FrontEnd
+from dsp.link.input.analytic import AnalyticFilter
 from dsp.link.lock.alignment import Detector, add_input, add_outputs, end_interval
 from dsp.link.lock.supervisor import Carrier, Evidence, State
 from dsp.link.reception import Reception
@@ -62,15 +63,17 @@ def _run_path(
 class BareChain(SupervisedChain):
     def __init__(self, link: Link, settings: LoopSettings) -> None:
         if settings.bare and not link.mode.has_bare_loop:
-            raise SettingError(f"the bare loop has no detector for {link.mode.name}: leave out --bare")
+            raise SettingError(
+                f"the bare loop has no detector for {link.mode.name}: leave out {spelt('bare')}"
+            )
         super().__init__(link, settings, search_ahead=0)
         # With no feedback every loop is only a mixer, so ours stands in for a user's that is to be open.
         self.demodulator = (tuned_loop if settings.open_loop else bare_demodulator)(link, settings)
-        self._front_end, self._stage = FrontEnd(link.rate, settings.hilbert), SymbolStage(link)
+        self._analytic, self._stage = AnalyticFilter(link.rate, settings.hilbert), SymbolStage(link)
         self.delay = measure_delay(self.demodulator, link, settings.amplitude)
         self.symbol_delay = self.delay + self._stage.delay
         self.tail = self.symbol_delay + link.samples(0.25) + 3
-        self._timing_aid = TimingAid(link, self._stage, self._search, 0, self.delay - self._front_end.delay)
+        self._timing_aid = TimingAid(link, self._stage, self._search, 0, self.delay - self._analytic.delay)
         self._audio_line = Delay(self.delay, np.float32)
         self._packets = packet_equalizer(link)
         self._phase_offset = 0.0
@@ -107,7 +110,7 @@ class BareChain(SupervisedChain):
             rms = self.settings.amplitude * (self.link.mean_square_message / 2) ** 0.5
             loop_input = self._leveller.process(audio).real * np.float32(rms)
         trace = self.demodulator.process(loop_input)
-        self._z, self._phase = self._front_end.process(audio), trace.phase + self._phase_offset
+        self._z, self._phase = self._analytic.process(audio), trace.phase + self._phase_offset
         self._search.add(self._z)
         self._block, self._strobes = self._stage.begin(start, count), 0
         output = baseband_between(self._block, start, start + count)

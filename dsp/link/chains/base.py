@@ -6,6 +6,7 @@ from abc import ABC, abstractmethod
 import numpy as np
 
 from dsp.core.arrays import Array
+from dsp.framing.base import Decoder
 from dsp.link.lock.alignment import make_detector
 from dsp.link.lock.supervisor import Carrier, Evidence, Pace, State, Supervisor
 from dsp.link.reception import Reception, StateChange
@@ -36,6 +37,10 @@ class Chain(ABC):
 
     @abstractmethod
     def process(self, audio: Array) -> Reception: ...
+
+    def decoder(self) -> Decoder:
+        """Return a new decoder for this chain's symbols."""
+        return self.link.framing.decoder()
 
     def accepts(self, settings: LoopSettings) -> bool:
         """Return whether `configure` can take these settings, or else they need a new chain."""

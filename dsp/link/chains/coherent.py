@@ -1,6 +1,6 @@
 """The chain for AM and the binary modes, in which the Costas loop runs on every sample.
 
-    audio -> front end -+-> band filter -> AGC -> Costas loop
+    audio -> analytic --+-> band filter -> AGC -> Costas loop
                         |                             | φ
                         +------------------------> mix down -+-> AGC -> c1, c2
                                                              +-> matched filter -> timing -> symbols
@@ -31,7 +31,7 @@ from dsp.link.chains.loop_signals import OUTPUT_LEVEL, Sampled
 from dsp.link.chains.symbol_stage import SymbolBlock, SymbolStage, baseband_between, filter_and_sample
 from dsp.link.chains.timing_aid import TimingAid
 from dsp.link.equalizer.running import packet_equalizer
-from dsp.link.input.analytic import FrontEnd, blanker_for
+from dsp.link.input.analytic import AnalyticFilter, blanker_for
 from dsp.link.lock.alignment import Detector, add_input, add_outputs, end_interval
 from dsp.link.lock.supervisor import LOCKED_INTERVAL, Carrier, Evidence, State
 from dsp.link.reception import Reception
@@ -127,11 +127,14 @@ def _run_path(path: Path, block: Block) -> None:
 class CoherentChain(SupervisedChain):
     def __init__(self, link: Link, settings: LoopSettings) -> None:
         mode, rate, symbol = link.mode, link.rate, 1 / link.baud
-        self._front_end, self._stage = FrontEnd(rate, settings.hilbert, blanker_for(link)), SymbolStage(link)
+        self._analytic, self._stage = (
+            AnalyticFilter(rate, settings.hilbert, blanker_for(link)),
+            SymbolStage(link),
+        )
         self._loop_delay = link.samples(mode.lookahead) + self._stage.delay
         super().__init__(link, settings, search_ahead=self._loop_delay)
         self._timing_aid = TimingAid(link, self._stage, self._search, self._loop_delay)
-        self.delay = self._front_end.delay + self._loop_delay
+        self.delay = self._analytic.delay + self._loop_delay
         self.symbol_delay = self.delay + self._stage.delay
         self.tail = self.symbol_delay + link.samples(0.25) + 3
         self.lookahead = self.delay if mode.lookahead else 0
@@ -173,7 +176,7 @@ class CoherentChain(SupervisedChain):
         super().restart(near)
 
     def process(self, audio: Array) -> Reception:
-        z, start, count = self._front_end.process(audio), int(self._detector.now), len(audio)
+        z, start, count = self._analytic.process(audio), int(self._detector.now), len(audio)
         self._search.add(z)
         delayed = self._search.history[start - self._search.origin - self._loop_delay - self._stage.delay :]
         self._path.controls.strobes = 0

@@ -1,6 +1,6 @@
 """The chain for differential BPSK on short wave, where no one loop bandwidth suits every channel.
 
-    audio -> front end -> tuner -> matched filter -> timing -+-> sequence detector -> symbols
+    audio -> analytic --> tuner -> matched filter -> timing -+-> sequence detector -> symbols
                             ^                                |
                             '---- frequency-locked loop <----'
 
@@ -27,7 +27,7 @@ from dsp.filters.oscillator import mix_down
 from dsp.link.chains.base import SupervisedChain
 from dsp.link.chains.loop_signals import OUTPUT_LEVEL, Sampled
 from dsp.link.chains.symbol_stage import SymbolBlock, SymbolStage, baseband_between, filter_and_sample
-from dsp.link.input.analytic import FrontEnd, blanker_for
+from dsp.link.input.analytic import AnalyticFilter, blanker_for
 from dsp.link.lock.alignment import Detector, end_interval
 from dsp.link.lock.supervisor import Carrier, Evidence, Pace, State
 from dsp.link.reception import Reception
@@ -130,13 +130,13 @@ class DifferentialChain(SupervisedChain):
     _search: StationSearch
 
     def __init__(self, link: Link, settings: LoopSettings) -> None:
-        self._front_end = FrontEnd(link.rate, settings.hilbert, blanker_for(link))
+        self._analytic = AnalyticFilter(link.rate, settings.hilbert, blanker_for(link))
         self._stage = _MatchedStage(link)
         self._ahead, self._lag = link.samples(link.mode.lookahead), link.samples(_LAG)
         super().__init__(link, settings, search_ahead=self._ahead)
         self._search = StationSearch(link, self._ahead)
         self.nominal_delay = late = self._stage.delay + self._lag
-        self.delay = self.symbol_delay = self.lookahead = self._front_end.delay + self._ahead + late
+        self.delay = self.symbol_delay = self.lookahead = self._analytic.delay + self._ahead + late
         self.tail = self.delay + link.samples(0.25) + 3
         self._tuner = record(Tuner, nominal=link.carrier / link.rate, step=link.samples(1), searching=True)
         self._bank = sequence.make_sequence()
@@ -170,7 +170,7 @@ class DifferentialChain(SupervisedChain):
 
     def process(self, audio: Array) -> Reception:
         start, count = int(self._detector.now), len(audio)
-        self._search.add(self._front_end.process(audio))
+        self._search.add(self._analytic.process(audio))
         self._z = self._search.history[start - self._search.origin - self._ahead :][:count]
         self._block, self._tuner.strobes = self._stage.begin(start, count), 0
         room = len(self._block.strobes.times)

@@ -1,6 +1,6 @@
 """The chain for QPSK and above, in which the carrier loop runs once a symbol, after the equalizer.
 
-    audio -> front end -> tuner -> matched filter -> timing -> equalizer and carrier loop -> symbols
+    audio -> analytic -> tuner -> matched filter -> timing -> equalizer and carrier loop -> symbols
 
 These constellations are too dense for a loop that sees the pulses between the symbols. So the tuner
 only brings the signal into the matched filter's band, and the loop removes the offset that is left.
@@ -25,7 +25,7 @@ from dsp.link.chains.loop_signals import BetweenSymbols
 from dsp.link.chains.symbol_stage import SymbolBlock, SymbolStage, baseband_between, filter_and_sample
 from dsp.link.equalizer.running import KEPT, LAG, EqualizerStage, Tape, advance, record_symbols
 from dsp.link.equalizer.training import Training
-from dsp.link.input.analytic import FrontEnd
+from dsp.link.input.analytic import AnalyticFilter
 from dsp.link.lock.alignment import Detector, add_input, add_outputs, end_interval
 from dsp.link.lock.supervisor import LOCKED_INTERVAL, Carrier, Evidence, Pace, State
 from dsp.link.reception import Reception
@@ -109,12 +109,12 @@ class EqualizedChain(SupervisedChain):
     pace = Pace(pull_in_interval=32, proof=320)
 
     def __init__(self, link: Link, settings: LoopSettings) -> None:
-        self._front_end, self._stage = FrontEnd(link.rate, settings.hilbert), SymbolStage(link)
+        self._analytic, self._stage = AnalyticFilter(link.rate, settings.hilbert), SymbolStage(link)
         self._lag = link.samples(1.03 * LAG + 5)  # with room for a slow symbol clock
         self.nominal_delay = self._stage.delay + self._lag
         super().__init__(link, settings, search_ahead=self.nominal_delay)
         self.delay = self.symbol_delay = self.tail = self.lookahead = (
-            self._front_end.delay + self.nominal_delay
+            self._analytic.delay + self.nominal_delay
         )
         known = link.framing.known_symbols
         assert known, "this chain needs a framing that has a preamble"
@@ -140,7 +140,7 @@ class EqualizedChain(SupervisedChain):
         super().restart(near)
 
     def process(self, audio: Array) -> Reception:
-        self._z, start, count = self._front_end.process(audio), int(self._detector.now), len(audio)
+        self._z, start, count = self._analytic.process(audio), int(self._detector.now), len(audio)
         self._search.add(self._z)
         self._block, self._path.controls.strobes = self._stage.begin(start, count), 0
         self._equalizer.begin(len(self._block.strobes.times))

@@ -3,16 +3,16 @@
 import contextlib
 import itertools
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
 from dsp.analysis.survey import Signal, survey
 from dsp.core.arrays import Array
 from dsp.core.limits import SettingError
-from dsp.filters.resample import converter
-from dsp.link.back_end import BackEnd
+from dsp.core.spelling import spelt
+from dsp.link.back_end import BackEnd, decode
 from dsp.link.modes import MODES, Mode
-from dsp.link.receiver import Receiver
 from dsp.link.settings import Link
 
 _SAME_BAUD = 0.005
@@ -56,7 +56,7 @@ def hints(back_end: BackEnd, audio: Array, rate: int, shift: float = 0.0) -> lis
     for mode in MODES.values():
         if not mode.has_symbols and (am := _try_am(audio, rate, mode, signals)):
             foreign, carrier = back_end.foreign_hz, am.status.carrier or link.carrier
-            if foreign is not None and abs(foreign - carrier) < link.baud:
+            if foreign is not None and abs(foreign - carrier - shift) < link.baud:
                 return []  # an AM message lies beside its carrier; this is a narrow signal such as Morse
             return _advice(back_end, am, carrier + shift)
     for signal in signals[:1]:
@@ -74,11 +74,8 @@ def hints(back_end: BackEnd, audio: Array, rate: int, shift: float = 0.0) -> lis
 
 
 def _try(audio: Array, rate: int, link: Link) -> BackEnd:
-    back_end = BackEnd(receiver := Receiver(link))
-    back_end.process(receiver.process(converter(rate, link.rate).process(audio)))
-    back_end.process(receiver.flush())
-    back_end.finish()
-    return back_end
+    """Receive the excerpt, which is real even if the input was I/Q."""
+    return decode(audio, rate, replace(link, iq=False))[0]
 
 
 def _link_for(mode: Mode, signal: Signal, baud: float, rate: int) -> Iterator[Link]:
@@ -187,14 +184,22 @@ def _advice(failed: BackEnd, worked: BackEnd, carrier: float) -> list[str]:
     where = f"a signal near {carrier:z.0f} Hz"
     if better.mode is not given.mode or abs(better.baud / given.baud - 1) > _SAME_BAUD:
         failed.mistuned = True
-        flags = f"--mode {better.mode.name}" + (f" --baud {better.baud:g}" if better.mode.has_symbols else "")
-        return [f"{where} did not decode: try {flags}" + (f" --rate {better.rate}" if is_too_high else "")]
+        changes = [spelt("mode", better.mode.name)]
+        changes += [spelt("baud", better.baud)] if better.mode.has_symbols else []
+        changes += [spelt("rate", better.rate)] if is_too_high else []
+        return [f"{where} did not decode: try {' '.join(changes)}"]
     if is_too_high:
-        return [f"{where} is above half the rate: raise --rate"]
-    if status.lock_time is None and not failed.receiver.settings.acquire:
+        return [f"{where} is above half the rate: raise {spelt('rate')}"]
+    settings = failed.receiver.settings
+    if settings.demodulator or settings.chain:
+        if status.lock_time is not None:
+            return []
+        return [f"{where} decodes in the built-in receiver, but yours did not lock on it"]
+    if status.lock_time is None and not settings.acquire:
         return [
-            f"{where} is out of this loop's reach: widen --bandwidth, move --carrier, or leave out --bare"
+            f"{where} is out of this loop's reach: widen {spelt('bandwidth')}, move {spelt('carrier')}, "
+            f"or leave out {spelt('bare')}"
         ]
     if abs(carrier - (status.carrier or given.carrier)) > given.baud / 2 or not given.mode.has_loop:
-        return [f"{where} did not decode: try --carrier {carrier:z.0f}"]
+        return [f"{where} did not decode: try {spelt('carrier', round(carrier))}"]
     return []

@@ -1,13 +1,14 @@
 """What the hints need to know of I/Q: whether a stereo recording is that, and where its signal lies."""
 
+import math
+
 import numpy as np
 
 from dsp.core.arrays import Array
+from dsp.core.limits import MAX_RATE
 from dsp.filters.shifter import FrequencyShifter
-from dsp.link.back_end import BackEnd
-from dsp.link.input.tuner import Tuner
-from dsp.link.receiver import Receiver
-from dsp.link.settings import Link, LoopSettings
+from dsp.link.back_end import decode
+from dsp.link.settings import Link
 
 _AUDIO_RATE = 48_000  # wide enough for every usual baud rate
 _SEGMENT = 256  # samples in each spectrum
@@ -17,16 +18,17 @@ _ABOVE_FLOOR = 2.0
 _LEAST_ONE_SIDEDNESS = 0.95
 
 
-def _spectrum(stereo: Array) -> Array:
-    count = len(stereo) // _SEGMENT
-    segments = (stereo - stereo.mean())[: count * _SEGMENT].reshape(count, _SEGMENT) * np.hanning(_SEGMENT)
+def _spectrum(stereo: Array, size: int = _SEGMENT) -> Array:
+    count = len(stereo) // size
+    segments = (stereo - stereo.mean())[: count * size].reshape(count, size) * np.hanning(size).astype("f")
     return np.asarray(np.sum(np.abs(np.fft.fft(segments)) ** 2, axis=0))
 
 
 def around_strongest_signal(iq: Array, rate: int) -> tuple[Array, int, float]:
     """Return real audio with the strongest signal in its middle, its rate, and the shift that made it."""
     audio_rate = min(2 * rate, _AUDIO_RATE)
-    shift = float(np.fft.fftfreq(_SEGMENT, 1 / rate)[_spectrum(iq).argmax()]) - audio_rate / 4
+    size = _SEGMENT * math.ceil(rate / MAX_RATE)  # so a bin is 1500 Hz at most
+    shift = float(np.fft.fftfreq(size, 1 / rate)[_spectrum(iq, size).argmax()]) - audio_rate / 4
     shifter = FrequencyShifter(rate, audio_rate)
     return shifter.to_audio(shifter.mix(iq - iq.mean(), shift, shift)), audio_rate, shift
 
@@ -48,8 +50,4 @@ def decodes_as_iq(stereo: Array, rate: int, given: Link) -> bool:
     if not 0.01 * left.var() < right.var() < 100 * left.var() or np.array_equal(left, right):
         return False
     link = Link.of(given.mode.name, given.rate, baud=given.baud, rolloff=given.rolloff, iq=True)
-    tuner, back_end = Tuner(link, LoopSettings(), rate), BackEnd(receiver := Receiver(link))
-    back_end.process(receiver.process(np.concatenate((tuner.process(stereo), tuner.flush()))))
-    back_end.process(receiver.flush())
-    back_end.finish()
-    return back_end.decoder.working
+    return decode(stereo, rate, link)[0].decoder.working

@@ -1,4 +1,4 @@
-"""The front end, which turns the input into complex samples."""
+"""The first stage of every chain, which turns its audio into complex samples."""
 
 from dsp.core.arrays import Array
 from dsp.filters.blanker import NoiseBlanker
@@ -13,7 +13,7 @@ def blanker_for(link: Link) -> NoiseBlanker | None:
     return NoiseBlanker(link.samples_per_symbol, longest) if longest else None
 
 
-class FrontEnd:
+class AnalyticFilter:
     """real audio -> [noise blanker] -> notches at 0, 50 and 60 Hz -> Hilbert filter -> the analytic signal"""
 
     def __init__(self, rate: int, design: str, blanker: NoiseBlanker | None = None) -> None:

@@ -5,8 +5,8 @@
            +-> scanner ----------------------'
 
 It does what the dial of a single-sideband radio does, and brings the signal to a quarter of the receiver's
-rate. So every mode, and a student's loop too, takes I/Q with no code of its own. `Dial` then turns the
-receiver's frequencies back into the input's.
+rate. So every mode, and a student's loop too, takes I/Q with no code of its own. The meters add the
+shift again, so that they report the input's frequencies.
 
 The tuner jumps to a new signal, and the delay lets it do so before the signal's first symbol. It follows
 Doppler by gliding, because the carrier loop can ride a ramp but would lose a frame in a jump.
@@ -20,6 +20,7 @@ import numpy as np
 
 from dsp.core.arrays import Array
 from dsp.core.limits import SettingError
+from dsp.core.spelling import spelt
 from dsp.filters.shifter import FrequencyShifter
 from dsp.link.lock.supervisor import Carrier
 from dsp.link.search.wideband import Scanner
@@ -30,6 +31,7 @@ _GLIDE_SECONDS = 2.0  # the time constant. At 1200 baud, a drift of 230 Hz/s the
 _SAME_SIGNAL = 0.15  # of the baud rate; Doppler does not move a carrier further from one window to the next
 _BAND_ERROR = 0.25  # of the baud rate: how far the scanner's bands may be from their carriers
 _DC_WINDOWS = 16
+_LONGEST_WINDOW = 2**23  # samples. The tuner holds about eight windows, and these are 64 MiB each.
 
 
 def searches_the_input(link: Link, settings: LoopSettings) -> bool:
@@ -48,12 +50,18 @@ class Tuner:
     def __init__(self, link: Link, settings: LoopSettings, input_rate: int) -> None:
         if abs(link.iq_carrier) > input_rate / 2:
             raise SettingError(
-                f"carrier must be within ±{input_rate / 2:g} Hz of the centre of this I/Q input, "
-                f"not {link.iq_carrier:g}: give its offset from the frequency that the radio is tuned to"
+                f"must be within ±{input_rate / 2:g} Hz of the centre of this I/Q input, "
+                f"not {link.iq_carrier:g}: give its offset from the frequency that the radio is tuned to",
+                setting="carrier",
             )
         self._link, self._input_rate = link, input_rate
         self._scanner = Scanner(link, input_rate)
         self._searching = searches_the_input(link, settings)
+        if self._searching and self._scanner.window > _LONGEST_WINDOW:
+            raise SettingError(
+                f"an input at {input_rate} Hz is too wide to search for a signal of {link.baud:g} baud: "
+                f"give its offset from the centre as {spelt('carrier')}"
+            )
         # With nothing to search for, a short window keeps the delay short.
         self._window = self._scanner.window if self._searching else input_rate // 8
         self._shifter = FrequencyShifter(input_rate, link.rate)
@@ -68,7 +76,8 @@ class Tuner:
         self._target = self._shift
         self._followed: float | None = None  # the carrier in the last window, if one was seen
         self._means: deque[complex] = deque(maxlen=_DC_WINDOWS)
-        self._unseen = np.zeros(0, np.complex64 if link.iq else np.float32)
+        self._unseen = [np.zeros(0, np.complex64 if link.iq else np.float32)]
+        self._unseen_count = 0
         self._held: Array | None = None  # the window that waits for the scan of the next
         self._mixed = np.zeros(0, np.complex64)
         self._delay_to_fill = 2 * self._window
@@ -77,10 +86,11 @@ class Tuner:
 
     def process(self, samples: Array) -> Array:
         """Take the next samples, and return the audio that is due. It comes two windows late."""
-        joined = np.concatenate((self._unseen, samples))
-        whole = len(joined) // self._window * self._window
-        self._unseen = joined[whole:]
-        if whole:
+        self._unseen.append(samples)
+        self._unseen_count += len(samples)
+        if whole := self._unseen_count // self._window * self._window:
+            joined = np.concatenate(self._unseen)
+            self._unseen, self._unseen_count = [joined[whole:]], len(joined) - whole
             self._take_windows(joined[:whole].reshape(-1, self._window))
         withheld = min(self._delay_to_fill, len(samples))
         self._delay_to_fill -= withheld
@@ -88,7 +98,8 @@ class Tuner:
 
     def flush(self) -> Array:
         """Return the audio that is still held back at the end of the input."""
-        rest, self._unseen = self._unseen, self._unseen[:0]
+        rest = np.concatenate(self._unseen)
+        self._unseen, self._unseen_count = [rest[:0]], 0
         padding = self._window - len(rest)
         self._take_windows(np.pad(rest, (0, padding), constant_values=self._dc_offset())[None])
         assert self._held is not None

@@ -36,6 +36,8 @@ _NEVER_LOCKED = "the receiver never locked"
 
 @dataclass(frozen=True)
 class Status:
+    """The readings at one moment. Frequencies are those of the input, even behind a tuner."""
+
     locked: bool = False
     carrier_detected: bool = False
     """Whether a carrier is there, even if the loop does not have it."""
@@ -48,8 +50,6 @@ class Status:
     """Whether every lock so far has been on a steady tone."""
     carrier: float | None = None
     """In Hz, over the last second in lock."""
-    carrier_sample: float = 0.0
-    """The sample of the input that lies in the middle of that second."""
     vco: float | None = None
     """The VCO's present frequency in Hz, whether or not it is locked."""
     level: float | None = None
@@ -133,6 +133,11 @@ class Meters:
         parts = [getattr(r, name)[max(start - r.start, 0) : max(stop - r.start, 0)] for r in self._recent]
         return np.concatenate(parts) if parts else np.zeros(0, np.float32)
 
+    def _shift_at(self, sample: float) -> float:
+        """Return the tuner's shift, which turns a frequency of the chain's into one of the input's."""
+        begun = [reception for reception in self._recent if reception.start <= sample]
+        return (begun[-1] if begun else self._recent[0]).shift_at(sample)
+
     def _with_stretch_until(self, stop: int) -> list[Stretch]:
         """Return the stretches of the latest lock, with the open one taken to end at `stop`."""
         link, stretches, since = self._link, self._stretches, self._aligned_since
@@ -155,9 +160,16 @@ class Meters:
         )
         stretch = without_faded_ends(stretch, link) if link.mode.has_symbols else stretch
         end = stretch.start + len(stretch.audio) - self._receiver.delay
-        heard = self._cut("input", end - min(len(stretch.audio), link.rate), end)
+        last_second = min(len(stretch.audio), link.rate)
+        heard = self._cut("input", end - last_second, end)
         heard = heard if len(heard) else stretch.audio
-        kept = [stretch._replace(input_power=float(heard.var(dtype=float)), is_clipped=_is_clipped(heard))]
+        kept = [
+            stretch._replace(
+                input_power=float(heard.var(dtype=float)),
+                is_clipped=_is_clipped(heard),
+                shift=self._shift_at(end - last_second / 2),
+            )
+        ]
         for earlier in reversed(stretches):
             if earlier.start >= self._lock_began and sum(len(s.audio) for s in kept) < self._span:
                 kept.insert(0, earlier)
@@ -185,9 +197,8 @@ class Meters:
         if latest.locked or latest.found_carrier is None or start < 0 or self._receiver.settings.open_loop:
             return None
         drive, output = self._cut("drive", start, now), self._cut("output", start, now)
-        return (
-            latest.found_carrier if is_false_lock(self._link, latest.found_carrier, drive, output) else None
-        )
+        is_false = is_false_lock(self._link, latest.found_carrier, drive, output)
+        return latest.found_carrier + self._shift_at(now) if is_false else None
 
     def _measure(self, now: int) -> Status:
         link, latest = self._link, self._recent[-1]
@@ -195,7 +206,6 @@ class Meters:
         audio = self._cut("input", now - round(_LEVEL_SECONDS * link.rate), now)
         power = 2 * float(audio.var(dtype=float))
         carrier = ratio = ppm = signal_level = None
-        carrier_sample = 0.0
         if not stretches:
             why = _NEVER_LOCKED if self.lock_time is None else "the lock was too short to measure"
             reasons = dict.fromkeys(("carrier", "signal_level", "snr", "clock_ppm"), why)
@@ -204,9 +214,7 @@ class Meters:
             signal_level = 10 * math.log10(
                 2 * np.average([s.input_power for s in stretches], weights=lengths) + 1e-30
             )
-            carrier = link.carrier + mean_frequency(stretches, link)
-            start, length = stretches[-1].start - self._receiver.delay, len(stretches[-1].audio)
-            carrier_sample = start + length - min(length, link.rate) / 2
+            carrier = link.carrier + mean_frequency(stretches, link) + stretches[-1].shift
             if link.mode.has_symbols and not (
                 self.decoded or link.mode.equalized or has_symbol_clock(stretches, link)
             ):
@@ -221,6 +229,7 @@ class Meters:
                 if is_wide and link.mode.has_symbols and (ratio or 0) < _LEAST_SNR_OF_WIDE_LOOP:
                     reasons = dict.fromkeys(("snr", "clock_ppm"), "a loop this wide slips in so much noise")
                     ratio = ppm = None
+        drive = float(self._cut("drive", now - round(_VCO_SECONDS * link.rate), now).mean())
         defaults = {
             "lock_time": (self.lock_time, _NEVER_LOCKED),
             "level": (power > 1e-20 or None, "the input is silent"),
@@ -240,8 +249,7 @@ class Meters:
             losses=self._losses,
             only_tones=self._only_tones,
             carrier=carrier,
-            carrier_sample=carrier_sample,
-            vco=link.carrier + float(self._cut("drive", now - round(_VCO_SECONDS * link.rate), now).mean()),
+            vco=link.carrier + drive + self._shift_at(now - self._receiver.symbol_delay - 1),
             level=10 * math.log10(power) if power > 1e-20 else None,
             signal_level=signal_level,
             snr=ratio,

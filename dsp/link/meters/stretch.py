@@ -30,8 +30,9 @@ class Stretch(NamedTuple):
     """Whether the loop was too narrow to follow the noise on the symbols, and so to hide some of it."""
     input_power: float = 0.0
     """That of the whole input over the last second of the stretch, hum included."""
-
     is_clipped: bool = False
+    shift: float = 0.0
+    """The tuner's in Hz, in the middle of that second."""
 
     def part(self, first: int, last: int) -> "Stretch":
         inside = (self.symbol_times >= first) & (self.symbol_times < last)
