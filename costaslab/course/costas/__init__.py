@@ -1,19 +1,10 @@
 """The Costas exercise."""
 
-from dataclasses import dataclass
-
 from costaslab.course.costas.checks import check_loop, check_names
-from costaslab.course.exercise import Exercise, setting
+from costaslab.course.costas.settings import Settings
+from costaslab.course.exercise import Exercise
 from rt.student.demodulator import LOOP
 from rt.student.loop import StudentLoop
-
-
-@dataclass(frozen=True)
-class Settings:
-    modes: tuple[str, ...] = setting(
-        ("am", "bpsk"), "The signals that the loop must follow.", ("am", "bpsk", "qpsk")
-    )
-
 
 EXERCISE = Exercise(
     "costas",
@@ -23,4 +14,5 @@ EXERCISE = Exercise(
     stages=("filter", "multiplier", "vco", "detector", "loop filter", "gains"),
     check_names=lambda settings: check_names(settings.modes),
     checks=lambda code, settings: check_loop(StudentLoop(code), settings.modes),
+    personal={"carrier": (1700, 2300), "bandwidth": (60, 140), "damping": (0.6, 1.2), "amplitude": (0.3, 1)},
 )
