@@ -10,11 +10,11 @@ import sys
 import traceback
 import warnings
 from collections.abc import Iterator, Sequence
-from importlib.util import decode_source
 from pathlib import Path
 from types import ModuleType
 from typing import Any, NoReturn
 
+from dsp.core.encoding import text_of
 from rt.errors import Fault, as_fault
 from rt.student.printed import Printed, shortened
 
@@ -35,14 +35,8 @@ def _no_input(prompt: object = "") -> NoReturn:
 
 
 def _decode(data: bytes) -> str:
-    """Read text as Python does, and also in the two other encodings that Windows editors save in."""
-    if data.startswith((b"\xff\xfe", b"\xfe\xff")):
-        text = data.decode("utf-16", "replace")
-    else:
-        try:
-            text = decode_source(data)
-        except (SyntaxError, UnicodeError, LookupError):
-            text = data.decode("cp1252", "replace")
+    """Bytes that are in no known encoding are most likely in a comment, and do no harm there."""
+    text = text_of(data) or data.decode(errors="replace")
     return text.replace("\r\n", "\n").replace("\r", "\n")
 
 
