@@ -2,6 +2,7 @@
 
 import contextlib
 import os
+from numbers import Integral
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,7 +12,7 @@ from costaslab.arguments import Path
 from costaslab.received import Gathering, Received
 from dsp.carrier.loop_design import DAMPING
 from dsp.core.arrays import Array, vector
-from dsp.core.limits import SettingError, number, positive
+from dsp.core.limits import MAX_IQ_RATE, MAX_RATE, MIN_RATE, SettingError, number, positive, whole
 from dsp.filters.cleaning import LARGEST_SAMPLE
 from dsp.framing.base import Source
 from dsp.link.settings import Link, LoopSettings
@@ -150,18 +151,18 @@ def receive(
     """Run the station of `costas rx` on an array or a recording, and return what it received.
 
     Args:
-        audio: The path of a recording, or one channel of real samples. Floats have a full scale of 1,
-            and int16, int32, int8 and uint8 are scaled to that.
+        audio: The path of a recording, one channel of real samples, or complex ones, I + jQ. Floats
+            have a full scale of 1, and int16, int32, int8 and uint8 are scaled to that.
         mode: As for `transmit`.
         rate: The sample rate in Hz of an array, or the one that a recording is converted to. None is
-            8000, or what the baud rate needs.
+            8000, or what the baud rate needs. A complex array above 384 kHz is converted to that too.
         carrier: Where to expect the carrier, in Hz. The full receiver also searches for it.
         baud: Symbols a second. None is the mode's usual rate.
         bandwidth: The carrier loop's one-sided noise bandwidth in Hz. None leaves it to the receiver.
         equalizer: Whether the LMS equalizer may adapt.
         rolloff: As for `transmit`.
         channel: A recording's channel, counted from 1. None takes the one that holds the signal.
-        iq: The recording's two channels are I and Q, or the array is complex. `carrier` may then be 0
+        iq: The recording's two channels are I and Q. Complex samples imply it. `carrier` may then be 0
             or negative.
         damping: The loop's damping factor.
         bare: Run the textbook loop alone, 1000 Hz wide unless given, with no AGC, filter or search.
@@ -172,18 +173,25 @@ def receive(
         hilbert: The Hilbert filter's design, "remez" or "hamming", or your own taps.
         loop: Your own loop: a class like the one that `costas new` writes, or the path of its file.
     """
-    channel = arguments.channel_of(channel, iq)
-    link = Link.of(mode, rate, carrier, baud, rolloff=rolloff, iq=iq)
     bare, equalizer = arguments.flag("bare", bare), arguments.flag("equalizer", equalizer)
-    settings = LoopSettings(bandwidth, damping, bare, amplitude, equalizer=equalizer)
-    settings = arguments.with_own_parts(settings, link, alpha, beta, hilbert, loop)
-    gathering = Gathering()
-    with arguments.named_files(), arguments.without_dashes():
-        source, scale = _input(audio, link.rate, iq)
-        with contextlib.ExitStack() as on_failure:
-            on_failure.callback(source.close)
-            station = ReceivingStation(link, settings, FileDevice(source), gathering.sinks, channel=channel)
-            on_failure.pop_all()
+    iq, gathering, scale = arguments.flag("iq", iq), Gathering(), 1.0
+    with arguments.named_files(), contextlib.ExitStack() as on_failure:
+        source: Input
+        if isinstance(audio, str | os.PathLike):
+            source = reader = open_reader(arguments.path_of("audio", audio), iq=iq)
+            on_failure.callback(reader.close)
+            link = Link.of(mode, rate, carrier, baud, rolloff=rolloff, iq=iq or reader.iq)
+        else:
+            iq = iq or _is_complex(audio)
+            is_from_a_radio = iq and isinstance(rate, Integral) and rate > MAX_RATE
+            link = Link.of(mode, None if is_from_a_radio else rate, carrier, baud, rolloff=rolloff, iq=iq)
+            array_rate = whole("rate", rate or link.rate, MIN_RATE, MAX_IQ_RATE)
+            source, scale = _array_input(audio, array_rate, iq)
+        channel = arguments.channel_of(channel, link.iq)
+        settings = LoopSettings(bandwidth, damping, bare, amplitude, equalizer=equalizer)
+        settings = arguments.with_own_parts(settings, link, alpha, beta, hilbert, loop)
+        station = ReceivingStation(link, settings, FileDevice(source), gathering.sinks, channel=channel)
+        on_failure.pop_all()
     with station:
         station.start()
         while station.running():

@@ -2,6 +2,7 @@
 
 import contextlib
 import math
+import os
 from collections import deque
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
@@ -24,6 +25,7 @@ from rt.devices.base import Device
 from rt.devices.file import FileDevice
 from rt.devices.portaudio import fresh_device
 from rt.engine.sending import Playback, Sending
+from rt.errors import Fault
 from rt.files.reader import open_reader
 from rt.files.writer import open_writer
 from rt.rig.station import ReceivingStation
@@ -93,7 +95,7 @@ class ListeningStation:
         if self._station:
             raise SettingError("a station runs only once: call listen again")
         sinks = [*self._gathering.sinks, self._mailbox]
-        with arguments.named_files(), arguments.without_dashes():
+        with arguments.named_files():
             device = self._make_device()
             self._station = ReceivingStation(
                 self._link, self._settings, device, sinks, channel=self._channel, seconds=self._seconds
@@ -173,6 +175,14 @@ class ListeningStation:
         return f"<Station listening for {self._link.mode.name}, {state}>"
 
 
+def _holds_iq(path: str | None) -> bool:
+    """A file that cannot be read is reported when the station opens it."""
+    if path is not None and os.path.isfile(path):
+        with contextlib.suppress(Fault, SettingError), contextlib.closing(open_reader(path)) as reader:
+            return reader.iq
+    return False
+
+
 def listen(
     mode: str = "bpsk",
     *,
@@ -217,6 +227,7 @@ def listen(
     """
     name, path = arguments.device_of(device, file), None if file is None else arguments.path_of("file", file)
     seconds = None if seconds is None else positive("seconds", seconds, MAX_SECONDS)
+    iq = arguments.flag("iq", iq) or _holds_iq(path)
     channel = arguments.channel_of(channel, iq)
     link = Link.of(mode, rate, carrier, baud, rolloff=rolloff, iq=iq)
     bare, equalizer = arguments.flag("bare", bare), arguments.flag("equalizer", equalizer)
@@ -225,7 +236,7 @@ def listen(
     settings.design(link)
 
     def make_device() -> Device:
-        return fresh_device(name, listen=True) if path is None else FileDevice(open_reader(path))
+        return fresh_device(name, listen=True) if path is None else FileDevice(open_reader(path, iq=iq))
 
     return ListeningStation(link, settings, make_device, channel, seconds, path is not None or bool(seconds))
 
@@ -251,7 +262,7 @@ class PlayingStation:
     def __enter__(self) -> Self:
         if self._sending:
             raise SettingError("a station runs only once: call play again")
-        with arguments.named_files(), arguments.without_dashes():
+        with arguments.named_files():
             self._sending = Sending(self._playback, self._make_device(), self._rate)
         try:
             self._sending.start()
