@@ -13,7 +13,7 @@ from typing import Annotated, NoReturn, TextIO
 import typer
 
 from costaslab.cli import ber, check, demo, design, devices, doctor, lab, new, packet, pullin, rx, signoff, tx
-from costaslab.cli.flags import StrictCommand, as_a_flag
+from costaslab.cli.flags import StrictCommand, as_a_flag, with_groups
 from costaslab.cli.stopping import stopping_signals
 from costaslab.cli.terminal import say, show
 from dsp.core.limits import SettingError
@@ -25,7 +25,7 @@ for _command in (
     *(demo.demo, new.new, check.check, tx.tx, rx.rx, devices.devices, doctor.doctor),
     *(design.design, pullin.pullin, ber.ber, signoff.signoff, lab.lab, packet.packet),
 ):
-    app.command(cls=StrictCommand)(_command)
+    app.command(cls=StrictCommand)(with_groups(_command))
 
 
 @app.callback(invoke_without_command=True, context_settings={"help_option_names": ["-h", "--help"]})

@@ -6,13 +6,15 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Argument, Context, Option
 
 from costaslab.cli import options as o
-from costaslab.cli.bench import Ebn0s
-from costaslab.cli.flags import without_effect
-from costaslab.cli.own_loop import Loop, Plain, with_loop
-from costaslab.cli.results import Bandwidths, Dampings, check_result_paths, deliver
+from costaslab.cli.flags import Without, without_effect
+from costaslab.cli.groups.cable import CableFlags
+from costaslab.cli.groups.inputs import CardFlags
+from costaslab.cli.groups.link import LinkFlags
+from costaslab.cli.groups.loops import ComparedLoops, OwnCode
+from costaslab.cli.results import check_result_paths, deliver
 from costaslab.cli.sweeping import LISTENING_RATE, follow_live
 from costaslab.cli.terminal import announce_compiling, show_json, show_table, warn, with_progress
-from dsp.core.limits import MAX_CHANNELS, MAX_RATE, whole
+from dsp.core.limits import MAX_RATE, whole
 from rt.errors import Fault
 from rt.text import cell
 
@@ -57,29 +59,25 @@ def _show(sweep: "BerResults") -> None:
 
 def _hear(
     recording: str | None,
-    device: str | None,
-    device_rate: int | None,
-    channel: int | None,
+    cards: CardFlags,
     rate: int | None,
     loops: Sequence["LoopSettings"],
     measure_amplitude: bool,
 ) -> "BerResults":
     """Measure the sweep of `costas tx --ber` from a recording or, if there is none, from a sound card."""
     from rt.devices.file import FileDevice
-    from rt.devices.portaudio import PortAudioDevice
     from rt.engine.exchange import Exchange
     from rt.files.reader import AudioReader
     from rt.measure.ber.follower import BerListener
     from rt.measure.pullin.follower import REPEAT_SECONDS
 
     rate = whole("rate", LISTENING_RATE if rate is None else rate, 8000, MAX_RATE)
-    channel = None if channel is None else whole("channel", channel, 1, MAX_CHANNELS)
     if recording is None:
-        card = Exchange(PortAudioDevice(device, device_rate), rate, channel=channel)
+        card = Exchange(cards.card(cards.device), rate, channel=cards.channel)
         listener = BerListener(card, rate, loops, measure_amplitude, REPEAT_SECONDS)
         results = follow_live(listener, listener.follow())
     else:
-        file = Exchange(FileDevice(AudioReader(recording)), rate, channel=channel)
+        file = Exchange(FileDevice(AudioReader(recording)), rate, channel=cards.channel)
         results = with_progress("BER", BerListener(file, rate, loops, measure_amplitude).follow())
     if results is None:
         raise Fault("stopped before any point was measured")
@@ -88,54 +86,41 @@ def _hear(
 
 def ber(
     context: Context,
+    *,
     source: Annotated[
-        str | None, Argument(metavar="[FILE]", help="A recording of `costas tx --ber`.")
+        str | None,
+        Argument(metavar="[FILE]", help="A recording of `costas tx --ber`, or your loop, as for --loop."),
     ] = None,
-    mode: o.Mode = "bpsk",
-    ebn0: Ebn0s = None,
+    signal: Annotated[LinkFlags, Without({"tone"})],
+    ebn0: o.Ebn0s = None,
     bits: Annotated[int, Option(metavar="N", help="Bits at each point.")] = 100_000,
-    rate: o.Rate = None,
-    carrier: o.Carrier = None,
-    baud: o.Baud = None,
-    rolloff: o.Rolloff = None,
-    bandwidth: Bandwidths = None,
-    damping: Dampings = None,
+    compared: ComparedLoops,
     bare: o.Bare = False,
-    loop: Loop = None,
-    plain: Plain = False,
+    code: OwnCode,
     amplitude: o.Amplitude = None,
-    hilbert: o.Hilbert = "remez",
     equalizer: o.Equalizer = True,
-    offset: o.Offset = 0,
-    ppm: o.Ppm = 0,
-    echo: o.Echo = None,
-    seed: o.Seed = 0,
+    path: Annotated[CableFlags, Without({"snr", "gain", "delay", "band", "room", "fading"})],
     listen: Annotated[
         bool, Option("--listen", help="Wait for another computer's `costas tx --ber`.")
     ] = False,
-    device: o.Device = None,
-    device_rate: o.DeviceRate = None,
-    channel: o.Channel = None,
+    cards: Annotated[CardFlags, Without({"input_device", "output_device"})],
     csv: o.Csv = None,
     plot: o.Plot = None,
     as_json: o.Json = False,
 ) -> None:
     """Measure the whole receiver's bit error rate against theory: simulated, or over a cable."""
-    from dsp.channels.cable import Cable
-    from dsp.link.settings import Link, LoopSettings
-    from rt.measure.bench import each_loop
+    from dsp.link.settings import Link
     from rt.measure.ber.curve import BerSweep, usual_ebn0s
 
     announce_compiling()
+    source = code.take_from(source)
     o.at_most_one({"FILE": source, "--listen": listen})
-    o.at_most_one({"FILE": source, "--device": device})
-    heard = source is not None or listen or device is not None
-    link = Link.of() if heard else Link.of(mode, rate, carrier, baud, rolloff=rolloff)
-    settings = LoopSettings(
-        bare=bare, amplitude=0.5 if amplitude is None else amplitude, hilbert=hilbert, equalizer=equalizer
-    )
-    check_result_paths(csv, plot, loop, source)
-    loops = with_loop(each_loop(settings, bandwidth, damping), link, loop, plain)
+    o.at_most_one({"FILE": source, "--device": cards.device})
+    heard = source is not None or listen or cards.names_a_card
+    link = Link.of() if heard else signal.link()
+    loops = compared.each(bare=bare, amplitude=0.5 if amplitude is None else amplitude, equalizer=equalizer)
+    check_result_paths(csv, plot, source, *code.paths)
+    loops = code.put_into(loops, link)
 
     def report(results: "BerResults") -> None:
         def draw() -> "Figure":
@@ -156,11 +141,9 @@ def ber(
         unused = dict.fromkeys(
             _SENDERS_FLAGS, "here, since the sweep brings its plan: give it to `costas tx`"
         )
-        return report(_hear(source, device, device_rate, channel, rate, loops, amplitude is None))
-    unused = dict.fromkeys(("--device-rate", "--channel"), "without --listen or FILE")
-    gain, delay = o.echo_of(echo)
-    cable = Cable(offset=offset, ppm=ppm, echo=gain, echo_delay=delay)
-    sweep = BerSweep(link, loops, ebn0 or usual_ebn0s(link), bits, cable, seed)
+        return report(_hear(source, cards, signal.rate, loops, amplitude is None))
+    unused = dict.fromkeys(("--device-rate", "--latency", "--channel"), "without --listen or FILE")
+    sweep = BerSweep(link, loops, ebn0 or usual_ebn0s(link), bits, path.cable(link), path.seed)
     try:
         with_progress("BER", sweep.run())
     except Fault:

@@ -6,21 +6,24 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Option
 
 from costaslab.cli import options as o
-from costaslab.cli.results import Bandwidths, Dampings, check_result_paths, deliver
+from costaslab.cli.flags import Without
+from costaslab.cli.groups.link import LinkFlags
+from costaslab.cli.groups.loops import ComparedLoops
+from costaslab.cli.results import check_result_paths, deliver
 from costaslab.cli.terminal import say, show, show_json, show_table
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-def _table(result: dict[str, Any], poles: list[complex], signal: str, snr: float) -> list[tuple[str, str]]:
+def _table(result: dict[str, Any], poles: list[complex], detector: str, snr: float) -> list[tuple[str, str]]:
     radius, variance = max(map(abs, poles)), result["phase_variance_rad2"]
     unstable = f"unstable from {result['largest_bandwidth_hz']:.0f} Hz"
     requested = f"for {result['bandwidth_hz']:g} Hz requested"
     return [
         ("alpha", f"{result['alpha']:.5g}"),
         ("beta", f"{result['beta']:.5g}"),
-        ("k1", f"{result['k1']:.5g} ({signal})"),
+        ("k1", f"{result['k1']:.5g} ({detector})"),
         ("poles", ", ".join(f"{pole:.5f}" for pole in poles)),
         ("stability", f"stable: the poles reach {radius:.5f}; {unstable}"),
         ("noise bandwidth", f"{result['noise_bandwidth_hz']:.5g} Hz true, {requested}"),
@@ -30,14 +33,9 @@ def _table(result: dict[str, Any], poles: list[complex], signal: str, snr: float
 
 
 def design(
-    mode: o.Mode = "bpsk",
-    rate: o.Rate = None,
-    carrier: o.Carrier = None,
-    baud: o.Baud = None,
-    bandwidth: Bandwidths = None,
-    damping: Dampings = None,
+    signal: Annotated[LinkFlags, Without({"tone", "rolloff"})],
+    compared: ComparedLoops,
     amplitude: o.Amplitude = None,
-    hilbert: o.Hilbert = "remez",
     snr: Annotated[
         float, Option(metavar="DB", help="The SNR for the phase variance, taken over 0 to rate/2.")
     ] = 20,
@@ -52,14 +50,12 @@ def design(
     """Work out the bare loop's gains, poles and responses."""
     from dsp.carrier.detectors import DETECTORS
     from dsp.filters.hilbert import hilbert_taps
-    from dsp.link.settings import Link, LoopSettings
-    from rt.measure.bench import each_loop
     from rt.measure.design import predictions
     from rt.measure.responses import response_rows, step_rows, tap_rows
 
-    link = Link.of(mode, rate, carrier, baud)
-    settings = LoopSettings(bare=True, amplitude=1 if amplitude is None else amplitude, hilbert=hilbert)
-    loops = [each.design(link) for each in each_loop(settings, bandwidth, damping)]
+    link = signal.link()
+    amplitude = 1 if amplitude is None else amplitude
+    loops = [each.design(link) for each in compared.each(bare=True, amplitude=amplitude)]
     results = [predictions(loop, link, snr) for loop in loops]
     tables = {"--taps-csv": taps_csv, "--step-csv": step_csv, "--response-csv": response_csv}
     check_result_paths(csv, plot, more_csv=tables)
@@ -72,22 +68,22 @@ def design(
         show_json(designs[0] | ({"designs": designs} if designs[1:] else {}))
 
     def print_tables() -> None:
-        signal = f"{link.mode.detector} detector, amplitude {settings.amplitude:g}"
+        detector = f"{link.mode.detector} detector, amplitude {amplitude:g}"
         for number, (loop, result) in enumerate(zip(loops, results, strict=True)):
             if loops[1:]:
                 show("\n" * bool(number) + f"Bandwidth {loop.bandwidth:g} Hz, damping {loop.damping:g}")
-            show_table(("", ""), _table(result, list(loop.poles), signal, snr))
+            show_table(("", ""), _table(result, list(loop.poles), detector, snr))
         if not plot:
             say("--plot FILE.png draws the responses, the S-curve and the Hilbert filter.")
 
     def draw() -> "Figure":
         from costaslab import figures
 
-        return figures.design(loops, DETECTORS[link.mode.detector], settings.hilbert)
+        return figures.design(loops, DETECTORS[link.mode.detector], compared.hilbert)
 
     more_csv = [
-        (taps_csv, lambda: tap_rows(hilbert_taps(settings.hilbert))),
+        (taps_csv, lambda: tap_rows(hilbert_taps(compared.hilbert))),
         (step_csv, lambda: step_rows(loops)),
-        (response_csv, lambda: response_rows(loops, hilbert_taps(settings.hilbert))),
+        (response_csv, lambda: response_rows(loops, hilbert_taps(compared.hilbert))),
     ]
     deliver(print_json if as_json else print_tables, csv, results, plot, draw, more_csv)

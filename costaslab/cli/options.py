@@ -1,12 +1,12 @@
-"""The flags that several commands share. A flag means the same wherever it appears."""
+"""The single flags that several commands or groups share. A flag means the same wherever it appears."""
 
 import re
+from collections.abc import Mapping
 from typing import Annotated, Any
 
 from typer import BadParameter, Option
 
 from dsp.core.limits import MAX_SECONDS, SettingError, positive
-from dsp.link.modes import MODES
 
 _UNIT = re.compile(r"\s*(hz/s|hz|baud|bd)$")
 # 2k and 44.1k, or 9k6 with the k in place of the decimal point, as radio amateurs write it.
@@ -40,7 +40,6 @@ def in_whole_hertz(help: str) -> Any:
     return Option(metavar="HZ", parser=_parse_whole_hertz, help=help)
 
 
-Mode = Annotated[str, Option("--mode", metavar="MODE", help=", ".join(MODES) + ".")]
 Rate = Annotated[
     int | None,
     in_whole_hertz("The sample rate of the signal processing. [default: 8000, or what the baud needs]"),
@@ -48,24 +47,10 @@ Rate = Annotated[
 Carrier = Annotated[
     float | None, in_hertz("The carrier sent, or the one that the receiver expects. [default: 2000]")
 ]
-Baud = Annotated[
-    float | None,
-    in_hertz("Symbols a second. [default: 500; air 2000; ax25 and ao40 1200; psk31 31.25]", metavar="N"),
-]
-Tone = Annotated[float, in_hertz("The AM message tone.")]
-Rolloff = Annotated[
-    float | None,
-    Option(metavar="R", help="The roll-off of root-raised-cosine pulses. [default: 0.25; ax25 and ao40 0.5]"),
-]
 Level = Annotated[float, Option(metavar="PEAK", help="Peak amplitude sent; full scale is 1.")]
 Seconds = Annotated[float | None, Option(metavar="S", help="Stop after this much signal.")]
 Seed = Annotated[int, Option(metavar="N", help="Seeds the noise and the random data.")]
 
-Bandwidth = Annotated[
-    float | None,
-    in_hertz("The loop's one-sided noise bandwidth. [default: the receiver's choice]"),
-]
-Damping = Annotated[float, Option(metavar="ZETA", help="The loop's damping factor.")]
 Bare = Annotated[
     bool, Option("--bare", help="The textbook loop alone (1000 Hz wide unless given): no AGC, filter or aid.")
 ]
@@ -74,11 +59,6 @@ Amplitude = Annotated[
 ]
 Hilbert = Annotated[str, Option(metavar="DESIGN", help="The Hilbert filter's design: remez or hamming.")]
 Equalizer = Annotated[bool, Option(help="Let the LMS equalizer adapt.")]
-Agc = Annotated[bool, Option(help="Hold the loop's input at one level. Without it, give --amplitude.")]
-Acquisition = Annotated[bool, Option(help="Put the VCO on the carrier that the search finds.")]
-Narrowing = Annotated[bool, Option(help="Keep the loop wider until it has locked.")]
-BandFilter = Annotated[bool, Option(help="Filter the loop's input to the signal's band.")]
-OpenLoop = Annotated[bool, Option("--open-loop", help="Cut the feedback, so that the VCO runs free.")]
 
 Device = Annotated[
     str | None, Option(metavar="D", help="Words from a name in `costas devices`, or its number.")
@@ -89,48 +69,21 @@ DeviceRate = Annotated[
     int | None,
     in_whole_hertz("Open the sound card at this rate, and let costaslab convert to --rate."),
 ]
+Latency = Annotated[
+    float | None, Option(metavar="MS", help="The buffer to ask of each sound card. [default: 200]")
+]
 Channel = Annotated[
     int | None, Option(metavar="N", help="Input channel, from 1. [default: the one with the signal]")
 ]
 
-Raw = Annotated[
-    str | None, Option(metavar="FORMAT", help="FILE has no header: u8, s16, s24, s32, f32, ulaw, s16be, ...")
-]
-RawRate = Annotated[
-    int | None, in_whole_hertz("FILE's rate, if it does not say. [default for --raw: the same as --rate]")
-]
-RawChannels = Annotated[int, Option(metavar="N", help="The channels of a FILE with no header.")]
 Variable = Annotated[
     str | None, Option(metavar="NAME", help="The array in a .mat or .npz file. [default: x, or the only one]")
 ]
 
 Snr = Annotated[float | None, Option(metavar="DB", help="Add noise for this SNR, taken over 0 to rate/2.")]
-Offset = Annotated[float, in_hertz("Simulated carrier offset.")]
-Ppm = Annotated[
-    float, Option("--ppm", metavar="PPM", help="How much faster the simulated sender's clock runs.")
-]
-Echo = Annotated[str | None, Option(metavar="GAIN@MS", help="A simulated echo, like 0.3@1.")]
-
-Message = Annotated[
-    str | None,
-    Option(metavar="FILE", help="An audio file to send in AM. In tx, `input` takes the sound input."),
-]
-Text = Annotated[str | None, Option("--text", metavar="TEXT", help="Send this text.")]
-File = Annotated[str | None, Option("--file", metavar="PATH", help="Send this file.")]
-Repeat = Annotated[int, Option(metavar="N", help="Send the message this many times; 0 is until stopped.")]
-
-Out = Annotated[str | None, Option(metavar="FILE", help="Write the demodulated audio (c1).")]
-Record = Annotated[str | None, Option(metavar="FILE", help="Record the raw input.")]
-Trace = Annotated[str | None, Option(metavar="FILE", help="Write the loop's signals as CSV.")]
-Save = Annotated[str | None, Option(metavar="PATH", help="Where a received file goes: a file or a folder.")]
-Monitor = Annotated[str | None, Option(metavar="D", help="Play the demodulated audio on this device.")]
-
-Step = Annotated[float, in_hertz("The step between the carriers of a sweep.")]
-Low = Annotated[float | None, in_hertz("A sweep's lowest carrier. [default: 100]")]
-High = Annotated[float | None, in_hertz("A sweep's highest carrier. [default: 100 below half the rate]")]
-Dwell = Annotated[float, Option(metavar="S", help="Seconds on each carrier of a sweep.")]
-Ramp = Annotated[
-    float | None, in_hertz("The speed of the hold-in ramp. [default: 200 or less]", metavar="HZ/S")
+Ebn0s = Annotated[
+    list[float] | None,
+    Option("--ebn0", metavar="DB", help="A point of the BER curve; repeatable. [default: six, down to 1e-4]"),
 ]
 
 Csv = Annotated[str | None, Option("--csv", metavar="FILE", help="Write the table as CSV.")]
@@ -153,13 +106,7 @@ def pair(flag: str, text: str, separator: str, example: str) -> tuple[float, flo
     return first, second
 
 
-def echo_of(text: str | None) -> tuple[float, float]:
-    """Return the gain and the delay in seconds that --echo asks for."""
-    gain, milliseconds = (0.0, 1.0) if text is None else pair("--echo", text, "@", "0.3@1")
-    return gain, milliseconds / 1000
-
-
-def at_most_one(flags: dict[str, object]) -> None:
+def at_most_one(flags: Mapping[str, object]) -> None:
     """Refuse two of `flags` together. A flag that was not given has the value None or False."""
     given = [flag for flag, value in flags.items() if value is not None and value is not False]
     if len(given) > 1:

@@ -2,21 +2,19 @@
 
 import itertools
 from collections.abc import Iterator
+from dataclasses import dataclass
 from typing import TYPE_CHECKING, Annotated
 
-from typer import Argument, Option
+from typer import Argument, Context, Option
 
 from costaslab.cli import options as o
-from costaslab.cli.own_loop import Loop, Plain, with_loop
-from costaslab.cli.results import Bandwidths, Dampings, check_result_paths, deliver
-from costaslab.cli.sweeping import Cabling, Listen, Loopback, run_sweep
-from costaslab.cli.terminal import (
-    announce_compiling,
-    show,
-    show_json,
-    show_table,
-    warn,
-)
+from costaslab.cli.flags import Without, given_flags
+from costaslab.cli.groups.link import LinkFlags
+from costaslab.cli.groups.loops import ComparedLoops, OwnCode
+from costaslab.cli.groups.sweep import SweepFlags
+from costaslab.cli.results import check_result_paths, deliver
+from costaslab.cli.sweeping import SweepCards, run_sweep
+from costaslab.cli.terminal import announce_compiling, show, show_json, show_table, warn
 from rt.text import cell
 
 if TYPE_CHECKING:
@@ -24,6 +22,8 @@ if TYPE_CHECKING:
 
     from rt.measure.pullin.curve import Curve
     from rt.measure.pullin.run import Results
+
+_SENDERS_FLAGS = ("--step", "--low", "--high", "--dwell", "--ramp", "--seed")
 
 
 def _milliseconds(seconds: float | None) -> str:
@@ -82,48 +82,38 @@ def _show(results: "Results") -> None:
     warn(results.warnings)
 
 
+@dataclass
+class _SweepFlags(SweepFlags):
+    dwell: Annotated[
+        float, Option("--dwell", "--seconds", metavar="S", help="Seconds that the loop has to lock in.")
+    ] = 1
+
+
 def pullin(
+    context: Context,
+    *,
     source: Annotated[
-        str | None, Argument(metavar="[FILE]", help="A recording of `costas tx --sweep`.")
+        str | None,
+        Argument(metavar="[FILE]", help="A recording of `costas tx --sweep`, or your loop, as for --loop."),
     ] = None,
-    mode: o.Mode = "bpsk",
-    rate: o.Rate = None,
-    carrier: o.Carrier = None,
-    baud: o.Baud = None,
-    tone: o.Tone = 200,
-    bandwidth: Bandwidths = None,
-    damping: Dampings = None,
-    hilbert: o.Hilbert = "remez",
+    signal: Annotated[LinkFlags, Without({"rolloff"})],
+    compared: ComparedLoops,
     acquire: Annotated[
         bool, Option("--acquire", help="Measure the full receiver, not the bare loop.")
     ] = False,
     bare: Annotated[bool, Option("--bare", hidden=True)] = False,
-    loop: Loop = None,
-    plain: Plain = False,
+    code: OwnCode,
     amplitude: Annotated[
         float, Option(metavar="PEAK", help="The simulated signal's amplitude, which k1 is made for.")
     ] = 1,
     snr: o.Snr = None,
-    step: o.Step = 50,
-    low: o.Low = None,
-    high: o.High = None,
-    dwell: Annotated[
-        float, Option("--dwell", "--seconds", metavar="S", help="Seconds that the loop has to lock in.")
-    ] = 1,
-    ramp: o.Ramp = None,
+    swept: _SweepFlags,
     phases: Annotated[
         int | None,
         Option(metavar="N", help="The fewest start phases at each carrier. [default: 32; --acquire 4]"),
     ] = None,
     seed: o.Seed = 0,
-    loopback: Loopback = False,
-    listen: Listen = False,
-    device: o.Device = None,
-    input_device: o.InputDevice = None,
-    output_device: o.OutputDevice = None,
-    device_rate: o.DeviceRate = None,
-    channel: o.Channel = None,
-    level: o.Level = 0.5,
+    cabling: SweepCards,
     csv: o.Csv = None,
     summary_csv: Annotated[
         str | None, Option(metavar="FILE", help="Write each loop's ranges, settling time and jitter.")
@@ -132,36 +122,28 @@ def pullin(
     as_json: o.Json = False,
 ) -> None:
     """Measure pull-in and hold-in range: simulated, or over a cable."""
-    from dsp.link.settings import Link, LoopSettings
-    from rt.measure.bench import Bench, each_loop
-    from rt.measure.pullin.plan import Plan
+    from dsp.link.settings import Link
+    from rt.measure.bench import Bench
 
     announce_compiling()
-    o.at_most_one({"FILE": source, "--loopback": loopback, "--listen": listen})
+    source = code.take_from(source)
+    o.at_most_one({"FILE": source, "--loopback": cabling.loopback, "--listen": cabling.listen})
     o.at_most_one({"--acquire": acquire, "--bare": bare})
-    o.at_most_one({"--acquire": acquire, "--loop": loop})
-    link = Link.of(mode, rate, carrier, baud, tone)
-    loops = each_loop(
-        LoopSettings(bare=not acquire, amplitude=amplitude, hilbert=hilbert), bandwidth, damping
-    )
+    o.at_most_one({"--acquire": acquire, "--loop": code.loop})
+    link, loops = signal.link(), compared.each(bare=not acquire, amplitude=amplitude)
 
     def bench_for(link: Link) -> Bench:
         return Bench(link, loops, phases)
 
-    speed = bench_for(link).slow_ramp if ramp is None else ramp
-    plan = Plan.spanning(link, step, low, high, seconds=dwell, seed=seed, ramp=speed)
-    check_result_paths(csv, plot, source, loop, more_csv={"--summary-csv": summary_csv})
-    loops = with_loop(loops, link, loop, plain)
-    cabling = Cabling(loopback, listen, device, input_device, output_device, device_rate, channel, level)
-    results = run_sweep(plan, bench_for, source, cabling, listening_rate=rate, snr=snr)
+    plan = swept.plan(link, seed, usual_ramp=bench_for(link).slow_ramp)
+    check_result_paths(csv, plot, source, *code.paths, more_csv={"--summary-csv": summary_csv})
+    loops = code.put_into(loops, link)
+    results = run_sweep(plan, bench_for, source, cabling, listening_rate=signal.rate, snr=snr)
 
-    if source is not None or listen:
-        senders = {"--step": step != 50, "--low": low, "--high": high, "--dwell": dwell != 1, "--ramp": ramp}
-        if unused := [flag for flag, given in (senders | {"--seed": seed}).items() if given]:
-            results.problems.append(
-                f"the sweep brings its own plan, so give {', '.join(unused)} to `costas tx`"
-            )
-    if snr is not None and (source is not None or listen or cabling.sends):
+    heard = source is not None or cabling.listen
+    if heard and (unused := [flag for flag in given_flags(context) if flag in _SENDERS_FLAGS]):
+        results.problems.append(f"the sweep brings its own plan, so give {', '.join(unused)} to `costas tx`")
+    if snr is not None and (heard or cabling.sends):
         results.problems.append("--snr was not used: it adds noise only to a simulated signal")
 
     def draw() -> "Figure":

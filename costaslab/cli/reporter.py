@@ -67,32 +67,32 @@ class Reporter:
             self._line.clear()
             say(line)
 
-    def update(self, listening: ReceivingStation) -> None:
+    def update(self, station: ReceivingStation) -> None:
         """Print what has arrived, and now and then the warnings and the status line."""
         self._show_messages()
         if self._transcript and self._transcript.mid_line and sys.stdout.isatty():
             return  # the status line would break into the text
-        watched = listening.device.paced and listening.seconds > _SETTLING_SECONDS
+        watched = station.device.paced and station.seconds > _SETTLING_SECONDS
         if watched and time.monotonic() >= self._warnings_due:
             self._warnings_due = time.monotonic() + 1
-            self._warn(readings.warnings(listening))
+            self._warn(readings.warnings(station))
         if self._line.due:
-            self._line.update(_status_text(listening))
+            self._line.update(_status_text(station))
 
-    def finish(self, listening: ReceivingStation, failed: bool) -> None:
+    def finish(self, station: ReceivingStation, failed: bool) -> None:
         """Print the summary of a closed station. Raise a `Fault` if a file did not arrive whole.
 
         Args:
-            listening: The station.
+            station: The station.
             failed: Whether it ended on a fault, which the caller is about to report.
         """
         self._line.clear()
-        if failed and not listening.seconds:
+        if failed and not station.seconds:
             return
         self._show_messages()
-        failure, summary = self.saver.failure(), readings.summary(listening)
+        failure, summary = self.saver.failure(), readings.summary(station)
         summary["warnings"] = self._notes + summary["warnings"]
-        step = meter.result() if (meter := listening.find(StepMeter)) else None
+        step = meter.result() if (meter := station.find(StepMeter)) else None
         if step:
             summary["step"] = step.as_json()
             summary["warnings"] += [f"no step response: {step.unknown}"] if step.unknown else []
@@ -103,7 +103,7 @@ class Reporter:
         else:
             if self._transcript:
                 show(self._transcript.end_line(), end="")
-                show_table(("", ""), self._summary_rows(listening))
+                show_table(("", ""), self._summary_rows(station))
                 if step:
                     show_step(step)
             self._warn(summary["warnings"])
@@ -124,8 +124,8 @@ class Reporter:
                 self._line.clear()
                 warn([warning])
 
-    def _summary_rows(self, listening: ReceivingStation) -> list[tuple[str, str]]:
-        status, counts = listening.back_end.status, listening.back_end.counts
+    def _summary_rows(self, station: ReceivingStation) -> list[tuple[str, str]]:
+        status, counts = station.back_end.status, station.back_end.counts
         lock = "never"
         if status.lock_time is not None:
             breaks = status.losses - (not status.locked)
@@ -135,17 +135,17 @@ class Reporter:
             lock += f"{'held' if status.locked else 'lost'} at the end"
         # The carrier, the level and the SNR are those of the last lock, even if it was lost.
         values = {
-            "signal": f"{listening.seconds:.2f} s",
+            "signal": f"{station.seconds:.2f} s",
             "lock": "",
             "carrier": cell(status.carrier, "{:.1f} Hz"),
         }
-        values |= readings.readings(listening, status) | {"lock": lock, "SNR": cell(status.snr, "{:.1f} dB")}
+        values |= readings.readings(station, status) | {"lock": lock, "SNR": cell(status.snr, "{:.1f} dB")}
         if status.signal_level is not None:
             values |= {"level": f"{status.signal_level:.1f} dBFS", "VCO": "-"}
         rows = [(name, value) for name, value in values.items() if value != "-"]
         if counts.bits:
             rows.append(("slips", str(counts.slips)))
-        if loop := running_loop(listening):
+        if loop := running_loop(station):
             rows.append(
                 ("your step", f"{loop.time_text}, {'plain Python' if loop.why_plain else 'compiled'}")
             )
@@ -153,14 +153,14 @@ class Reporter:
         return rows + [("saved", f"{file.path} ({file.size} bytes, hash checked)") for file in saved]
 
 
-def _status_text(listening: ReceivingStation) -> str:
-    status = listening.back_end.status
-    values = readings.readings(listening, status)
+def _status_text(station: ReceivingStation) -> str:
+    status = station.back_end.status
+    values = readings.readings(station, status)
 
     def named(*names: str) -> list[str]:
         return [f"{name} {values[name]}" for name in names if values.get(name, "-") != "-"]
 
-    parts = [f"{listening.seconds:.0f} s", values["lock"], values.get("carrier", "-"), *named("VCO")]
+    parts = [f"{station.seconds:.0f} s", values["lock"], values.get("carrier", "-"), *named("VCO")]
     parts += [values["level"], level_meter(status.level)]
-    parts += named(*listening.back_end.decoder.counters(), "BER", "bandwidth")
+    parts += named(*station.back_end.decoder.counters(), "BER", "bandwidth")
     return " ".join(part for part in parts if part != "-")

@@ -1,30 +1,16 @@
-"""What the measuring commands share: the flags for comparing loops, and their CSV files and figures."""
+"""What the measuring commands share: their CSV files and figures."""
 
 import contextlib
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING
 
-from typer import Option
-
-from costaslab.cli.options import at_most_one, in_hertz
+from costaslab.cli.options import at_most_one
 from dsp.core.limits import SettingError
 from rt.files.paths import check_extension, check_outputs
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
-
-Bandwidths = Annotated[
-    list[float] | None,
-    in_hertz(
-        "The loop's one-sided noise bandwidth; repeat it to compare. "
-        "[default: 1000 for the bare loop, else the receiver's choice]"
-    ),
-]
-Dampings = Annotated[
-    list[float] | None,
-    Option(metavar="ZETA", help="The loop's damping factor; repeat it to compare. [default: 0.707]"),
-]
 
 # Any other name may hold a CSV file, but these promise a format that it is not.
 _NOT_TEXT = (".xls", ".xlsx", ".ods", ".mat", ".npy", ".npz", ".json", ".html", ".pdf", ".png", ".svg")

@@ -33,53 +33,53 @@ def use_window(asked: bool | None, by_default: bool) -> bool:
 
 
 def receive(
-    listening: ReceivingStation,
+    station: ReceivingStation,
     reporter: Reporter,
     sending: Sending | None = None,
     window: Callable[[Callable[[], bool], Reloader | None], None] | None = None,
 ) -> None:
-    """Run `listening`, close it, and report what it received, also when it ended on a fault.
+    """Run `station`, close it, and report what it received, also when it ended on a fault.
 
     Args:
-        listening: The station, not yet started.
+        station: The station, not yet started.
         reporter: Its `sinks` must be among the station's.
         sending: The demo's sender, if there is no window.
         window: Starts the stations and runs until the window is closed. It calls its first argument
             for each frame, and closes the window when that returns false. The second is for --loop.
     """
-    student = listening.settings.demodulator
-    reloader = Reloader(listening, student) if isinstance(student, StudentLoop) else None
+    student = station.settings.demodulator
+    reloader = Reloader(station, student) if isinstance(student, StudentLoop) else None
 
     def tick() -> bool:
         if reloader:
             reporter.tell(reloader.poll())
-        reporter.update(listening)
+        reporter.update(station)
         # A sound card never ends, so there --save stops when its file has come.
-        has_its_file = reporter.saver.path and reporter.saver.whole and listening.device.live
+        has_its_file = reporter.saver.path and reporter.saver.whole and station.device.live
         return not (stop.is_set() or has_its_file)
 
-    with stop_signals(on_stop=listening.abandon) as stop:
+    with stop_signals(on_stop=station.abandon) as stop:
         try:
-            with listening, contextlib.ExitStack() as at_the_end:
+            with station, contextlib.ExitStack() as at_the_end:
                 if reloader:
                     at_the_end.callback(lambda: reporter.tell(reloader.printed()))
                 reporter.begin()
-                if not _await_kiss_client(listening, stop):
+                if not _await_kiss_client(station, stop):
                     return
                 if window:
                     window(tick, reloader)
                 else:
-                    _run_in_terminal(listening, sending, tick)
+                    _run_in_terminal(station, sending, tick)
         except Fault:
             with contextlib.suppress(Fault):
-                reporter.finish(listening, failed=True)
+                reporter.finish(station, failed=True)
             raise
-        reporter.finish(listening, failed=False)
+        reporter.finish(station, failed=False)
 
 
-def _await_kiss_client(listening: ReceivingStation, stop: threading.Event) -> bool:
+def _await_kiss_client(station: ReceivingStation, stop: threading.Event) -> bool:
     """A file would be over before any client could connect, so it waits for one. Return false if stopped."""
-    server, device = listening.find(KissServer), listening.device
+    server, device = station.find(KissServer), station.device
     if (
         server is None or device.live or device.patient
     ):  # a radio, even through a pipe, cannot be kept waiting
@@ -90,11 +90,11 @@ def _await_kiss_client(listening: ReceivingStation, stop: threading.Event) -> bo
     return not stop.is_set()
 
 
-def _run_in_terminal(listening: ReceivingStation, sending: Sending | None, tick: Callable[[], bool]) -> None:
+def _run_in_terminal(station: ReceivingStation, sending: Sending | None, tick: Callable[[], bool]) -> None:
     if sending:
         sending.start()
-    listening.start()
-    if listening.device.paced:
+    station.start()
+    if station.device.paced:
         favour_the_callback()
-    while listening.running() and tick():
-        listening.wait(0.05)
+    while station.running() and tick():
+        station.wait(0.05)

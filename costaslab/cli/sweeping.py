@@ -1,10 +1,13 @@
 """Runs a pull-in sweep for `pullin` or `signoff`: simulated, from a recording, or over a cable."""
 
 from collections.abc import Callable, Generator
-from typing import TYPE_CHECKING, Annotated, NamedTuple, TypeVar
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Annotated, TypeVar
 
 from typer import Option
 
+from costaslab.cli import options as o
+from costaslab.cli.groups.inputs import CardFlags
 from costaslab.cli.terminal import StatusLine, say, with_progress
 from rt.errors import Fault
 
@@ -27,24 +30,35 @@ LISTENING_RATE = 16_000
 _LOOPBACK_PATIENCE = 8.0  # seconds: the opening silence, a card's slow start and two labels
 
 
-class Cabling(NamedTuple):
-    """The flags that choose a sound card, by their names."""
+@dataclass
+class SweepCards(CardFlags):
+    """The flags that take a pull-in sweep through a sound card."""
 
-    loopback: bool = False
-    listen: bool = False
-    device: str | None = None
-    input_device: str | None = None
-    output_device: str | None = None
-    device_rate: int | None = None
-    channel: int | None = None
-    level: float = 0.5
+    loopback: Loopback = False
+    listen: Listen = False
+    level: o.Level = 0.5
 
     @property
     def sends(self) -> bool:
         """Whether this computer sends the sweep too. Naming a device is enough to ask for that."""
-        return not self.listen and bool(
-            self.loopback or self.device or self.input_device or self.output_device
+        return not self.listen and (self.loopback or self.names_a_card)
+
+
+class Cabling(SweepCards):
+    """`SweepCards` from single flags, in the order in which `signoff` lists them."""
+
+    def __init__(self, *values: object) -> None:
+        names = (
+            "loopback",
+            "listen",
+            "device",
+            "input_device",
+            "output_device",
+            "device_rate",
+            "channel",
+            "level",
         )
+        vars(self).update(zip(names, values, strict=False))
 
 
 def follow_live(listener: "Listener | BerListener", parts: Generator[R, None, None]) -> R | None:
@@ -72,7 +86,7 @@ def run_sweep(
     plan: "Plan",
     bench_for: Callable[["Link"], "Bench"],
     recording: str | None,
-    cabling: Cabling,
+    cabling: SweepCards,
     listening_rate: int | None = None,
     snr: float | None = None,
 ) -> "Results":
@@ -89,7 +103,6 @@ def run_sweep(
     import numpy as np
 
     from rt.devices.file import FileDevice
-    from rt.devices.portaudio import PortAudioDevice, device_pair
     from rt.engine.exchange import Exchange
     from rt.files.reader import AudioReader
     from rt.measure.pullin.follower import REPEAT_SECONDS, Listener
@@ -97,18 +110,17 @@ def run_sweep(
     from rt.measure.pullin.sweep import sweep_audio
 
     link, rate, channel = plan.link, listening_rate or LISTENING_RATE, cabling.channel
-    heard_on, played_on = cabling.input_device or cabling.device, cabling.output_device or cabling.device
     if recording is not None:
         file = Exchange(FileDevice(AudioReader(recording)), rate, channel=channel)
         results = with_progress("Pull-in", Listener(file, rate, bench_for).follow())
     elif cabling.listen:
-        card = Exchange(PortAudioDevice(heard_on, cabling.device_rate), rate, channel=channel)
+        card = Exchange(cabling.card(cabling.input_name), rate, channel=channel)
         listener = Listener(card, rate, bench_for, repeat_within=REPEAT_SECONDS, warm_up=link)
         results = follow_live(listener, listener.follow())
     elif cabling.sends:
         # The listener stops once it has every part, so the second sweep is played only after a dropout.
         audio = np.tile(sweep_audio(plan, cabling.level), 2)
-        listening_card, playing_card = device_pair(heard_on, played_on, cabling.device_rate)
+        listening_card, playing_card = cabling.pair()
         cable = Exchange(listening_card, link.rate, audio, playing_card, channel)
         listener = Listener(cable, link.rate, bench_for, _LOOPBACK_PATIENCE, _LOOPBACK_PATIENCE, warm_up=link)
         results = with_progress("Pull-in", listener.follow())

@@ -1,17 +1,25 @@
-"""costas tx"""
+"""The `tx` command: a transmitter on a sound card or a file."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import TYPE_CHECKING, Annotated
 
 from typer import Context, Option
 
-from costaslab.cli import bench
 from costaslab.cli import options as o
-from costaslab.cli.flags import given_flags, typed_words, without_effect
+from costaslab.cli.flags import Without, given_flags, typed_words, without_effect
+from costaslab.cli.groups.cable import CableFlags, StepFlags
+from costaslab.cli.groups.inputs import CardFlags
+from costaslab.cli.groups.link import LinkFlags
+from costaslab.cli.groups.message import MessageFlags
+from costaslab.cli.groups.sweep import SweepFlags
 from costaslab.cli.terminal import StatusLine, announce_compiling, say, show_json, warn
+from dsp.core.limits import SettingError
 from rt.errors import Fault
 
 if TYPE_CHECKING:
+    from dsp.channels.cable import Cable
+    from dsp.link.settings import Link
     from rt.engine.sending import Sending
 
 _DEFAULT_FILE_SECONDS = 10.0
@@ -20,166 +28,113 @@ _LEAST_16_BIT_LEVEL = 0.01  # below this, rounding to 16 bits would be the main 
 
 def tx(
     context: Context,
-    mode: o.Mode = "bpsk",
-    rate: o.Rate = None,
-    carrier: o.Carrier = None,
-    baud: o.Baud = None,
-    tone: o.Tone = 200,
-    rolloff: o.Rolloff = None,
-    level: o.Level = 0.5,
+    *,
+    signal_flags: LinkFlags,
+    sent: MessageFlags,
     seconds: o.Seconds = None,
     to: Annotated[
         str | None, Option(metavar="FILE", help="Write a file instead; - is standard output.")
     ] = None,
-    device: o.Device = None,
-    input_device: o.InputDevice = None,
-    output_device: o.OutputDevice = None,
-    device_rate: o.DeviceRate = None,
-    channel: o.Channel = None,
-    message: o.Message = None,
+    cards: CardFlags,
     external_carrier: Annotated[
         bool, Option("--external-carrier", help="BPSK: multiply the sound input by ±1.")
     ] = False,
-    text: o.Text = None,
-    file: o.File = None,
-    repeat: o.Repeat = 1,
-    callsign: Annotated[str, Option(metavar="CALL", help="ax25: the sender.")] = "N0CALL",
-    destination: Annotated[str, Option(metavar="CALL", help="ax25: the addressee.")] = "CQ",
-    scramble: Annotated[bool, Option(help="ax25: use the G3RUH scrambler.")] = True,
     calibrate: Annotated[
         bool, Option("--calibrate", help="Send the reference tone for setting levels.")
     ] = False,
     sweep: Annotated[
         bool, Option("--sweep", help="Send the stepped sweep for `costas pullin --listen`.")
     ] = False,
-    step: o.Step = 50,
-    low: o.Low = None,
-    high: o.High = None,
-    dwell: o.Dwell = 1,
-    ramp: o.Ramp = None,
+    swept: SweepFlags,
     ber: Annotated[bool, Option("--ber", help="Send the noisy sweep for `costas ber --listen`.")] = False,
-    ebn0: bench.Ebn0s = None,
+    ebn0: o.Ebn0s = None,
     bits: Annotated[int, Option(metavar="N", help="Bits at each point of --ber.")] = 10_000,
-    snr: o.Snr = None,
-    offset: o.Offset = 0,
-    ppm: o.Ppm = 0,
-    gain: bench.Gain = 0,
-    echo: o.Echo = None,
-    delay: bench.Delay = 0,
-    band: bench.Band = None,
-    phase_step: bench.PhaseStep = None,
-    frequency_step: bench.FrequencyStep = None,
-    step_at: bench.StepAt = 3,
-    seed: o.Seed = 0,
+    path: Annotated[CableFlags, Without({"room", "fading"})],
+    steps: StepFlags,
     gui: o.Gui = None,
     as_json: o.Json = False,
 ) -> None:
     """Send a signal to a sound card or a file."""
-    from costaslab.cli import signals
+    from costaslab.cli import sent_warnings
     from costaslab.cli.running import use_window
     from dsp.channels.cable import Cable, Channel
     from dsp.core.arrays import power
-    from dsp.link.settings import Link
     from dsp.link.transmitter import Transmitter
     from rt.devices.base import Device
     from rt.devices.file import FileDevice
-    from rt.devices.portaudio import PortAudioDevice
     from rt.engine.sending import Playback, Sending
     from rt.files.paths import check_extension, check_outputs
     from rt.files.writer import AUDIO_EXTENSIONS, open_writer
     from rt.measure.ber.curve import usual_ebn0s
     from rt.measure.ber.sweep import BerPlan, ber_sweep_audio
     from rt.measure.card import reference_tone
-    from rt.measure.pullin.plan import Plan
     from rt.measure.pullin.sweep import sweep_audio
 
     announce_compiling()
-    link, seconds = Link.of(mode, rate, carrier, baud, tone, rolloff), o.check_seconds(seconds)
-    listens = external_carrier or message == "input"
+    link, seconds = signal_flags.link(), o.check_seconds(seconds)
+    listens = external_carrier or sent.message == "input"
     ready_made = {"--calibrate": calibrate, "--sweep": sweep, "--ber": ber}
-    o.at_most_one({"--text": text, "--file": file, "--message": message, **ready_made})
-    o.at_most_one({"--external-carrier": external_carrier, **ready_made})
-    o.at_most_one({"--to": to, "--output-device": output_device})
+    o.at_most_one({**sent.contents, **ready_made})
+    o.at_most_one({**steps.sizes, "--external-carrier": external_carrier, **ready_made})
+    o.at_most_one({"--ber": ber, "--snr": path.snr})
+    o.at_most_one({"--to": to, "--output-device": cards.output_device})
     if not listens:
-        o.at_most_one({"--to": to, "--device": device})
-        o.at_most_one({"--to": to, "--device-rate": device_rate})
+        o.at_most_one({"--to": to, "--device": cards.device})
+        o.at_most_one({"--to": to, "--device-rate": cards.device_rate})
+        o.at_most_one({"--to": to, "--latency": cards.latency})
     o.at_most_one({"--to -": to == "-", "--json": as_json})
-    if external_carrier:
-        signals.require_square_wave(link)
-    check_outputs({"--to": to}, file, message)
+    # An external carrier is multiplied by ±1, which takes real symbols and rectangular pulses.
+    if external_carrier and not (link.mode.has_symbols and link.pulse.shape == "rect"):
+        raise SettingError("--external-carrier is for mode bpsk: leave one of them out")
+    check_outputs({"--to": to}, sent.file, sent.message)
     check_extension("--to", to, AUDIO_EXTENSIONS)
-    o.at_most_one({"--ber": ber, "--snr": snr})
-    steps = {"--phase-step": phase_step, "--frequency-step": frequency_step}
-    o.at_most_one({**steps, "--external-carrier": external_carrier, **ready_made})
-    carrier_step = bench.step_of(link, phase_step, frequency_step, step_at)
-    cable = bench.cable_of(
-        link, snr=snr, gain=gain, offset=offset, ppm=ppm, delay=delay, echo=echo, band=band
-    )
+    carrier_step, cable = steps.step(link), path.cable(link)
     if (
         "--level" not in given_flags(context)
-        and (lower := bench.level_with_headroom(cable, link, level)) < level
+        and (lower := _with_headroom(sent.level, cable, link)) < sent.level
     ):
-        level = lower
+        sent.level = lower
         if not as_json:
-            say(f"Sending at --level {level:g}, which leaves room for the impairments.")
-    unused = {} if ber else dict.fromkeys(("--ebn0", "--bits"), "without --ber")
-    unused |= {} if carrier_step else {"--step-at": "without --phase-step or --frequency-step"}
+            say(f"Sending at --level {lower:g}, which leaves room for the impairments.")
+    unused = steps.unused() | ({} if ber else dict.fromkeys(("--ebn0", "--bits"), "without --ber"))
 
     # What to send.
-    data = signals.read_message(text, file)
-
-    def transmitter(times: int) -> Transmitter:
-        callsigns = (callsign, destination)
-        return signals.transmitter_of(link, level, data, file is not None, times, callsigns, scramble)
-
-    signal: Transmitter | Playback = transmitter(repeat)
-    one_pass = transmitter(1).length if data is not None and repeat == 0 else None
+    signal: Transmitter | Playback = sent.transmitter(link)
+    one_pass = sent.transmitter(link, repeat=1).length if sent.data is not None and sent.repeat == 0 else None
     name, recording = None, None
     if calibrate:
-        name, signal = "the reference tone", Playback(reference_tone(link.rate, level), repeat=0)
+        name, signal = "the reference tone", Playback(reference_tone(link.rate, sent.level), repeat=0)
     elif sweep:
-        plan = Plan.spanning(
-            link, step, low, high, seconds=dwell, seed=seed, ramp=200 if ramp is None else ramp
-        )
-        name, signal = "a sweep", Playback(sweep_audio(plan, level), repeat)
+        name, signal = "a sweep", Playback(sweep_audio(swept.plan(link, path.seed), sent.level), sent.repeat)
         one_pass = len(signal.audio)
     elif ber:
         link.mode.require("pattern", "--ber")
-        ber_plan = BerPlan.counting(link, ebn0 or usual_ebn0s(link), bits)
-        name, signal = "a BER sweep", Playback(ber_sweep_audio(ber_plan, level, seed), repeat)
+        plan = BerPlan.counting(link, ebn0 or usual_ebn0s(link), bits)
+        name, signal = "a BER sweep", Playback(ber_sweep_audio(plan, sent.level, path.seed), sent.repeat)
         one_pass = len(signal.audio)
-    elif message == "input":
+    elif sent.message == "input":
         link.mode.require("audio", "--message")
-    elif message is not None:
-        recording = signals.am_message(link, message, repeat)
+    elif recording := sent.audio(link):
         one_pass = len(recording.audio)
     window = isinstance(signal, Transmitter) and use_window(gui, by_default=False)
     if isinstance(signal, Transmitter):
         signal.scheduled_step, signal_power = carrier_step, signal.power
     else:
         signal_power = power(signal.audio[signal.audio != 0])  # a sweep's silences do not count
-    impairments = Channel(link.rate, cable, signal_power, seed) if window or cable != Cable() else None
+    impairments = Channel(link.rate, cable, signal_power, path.seed) if window or cable != Cable() else None
 
     # Where it goes, and where an external message or carrier comes from.
-    output: Device = PortAudioDevice(output_device or device, device_rate)
+    input_card, output = cards.pair()
     endless_file = False
     if to is not None:
-        floats, paced = level < _LEAST_16_BIT_LEVEL, listens or window
+        floats, paced = sent.level < _LEAST_16_BIT_LEVEL, listens or window
         output = FileDevice(output=lambda rate: open_writer(to, rate, floats=floats), paced=paced)
         endless_file = not (seconds or (recording or signal).length or paced or to == "-")
     audio: Playback | Device | None = recording
     if listens:
-        duplex = to is None and (input_device or device) == (output_device or device)
-        audio = output if duplex else PortAudioDevice(input_device or device, device_rate)
-    sending = Sending(
-        signal,
-        output,
-        link.rate,
-        audio,
-        channel,
-        _DEFAULT_FILE_SECONDS if endless_file else seconds,
-        impairments,
-    )
+        audio = input_card
+    seconds = _DEFAULT_FILE_SECONDS if endless_file else seconds
+    sending = Sending(signal, output, link.rate, audio, cards.channel, seconds, impairments)
     if endless_file:
         say(f"Writing {_DEFAULT_FILE_SECONDS:g} s; --seconds gives another length.")
 
@@ -187,7 +142,9 @@ def tx(
         """Of the transmitter as it is now: the window can change it. An input's band is not known."""
         if isinstance(now := sending.signal, Playback) or (listens and now is signal):
             return []
-        return signals.band_warnings(now.link, now.carrier, output.rate, recording if now is signal else None)
+        return sent_warnings.band_warnings(
+            now.link, now.carrier, output.rate, recording if now is signal else None
+        )
 
     first_warnings = without_effect(context, unused) + band_warnings()
     if not as_json:
@@ -197,10 +154,9 @@ def tx(
         from gui.app import run_transmitter
         from rt.rig.rig import Sender
 
-        def repeating(link: Link, level: float, text: bytes | None) -> Transmitter:
-            return signals.transmitter_of(link, level, text, False, 0, (callsign, destination), scramble)
-
-        run_transmitter(Sender(sending, impairments, repeating, text or ""), tick, typed_words(context))
+        run_transmitter(
+            Sender(sending, impairments, sent.repeating, sent.text or ""), tick, typed_words(context)
+        )
 
     fault = None
     try:
@@ -214,11 +170,13 @@ def tx(
     warnings += [str(fault)] if fault else []
     warnings += sending.warnings()
     if carrier_step and signal.sent <= carrier_step.sample:
-        warnings.append(f"the signal ended before its step at {step_at:g} s: lower --step-at, or send more")
+        warnings.append(
+            f"the signal ended before its step at {steps.step_at:g} s: lower --step-at, or send more"
+        )
     if sending.dropouts:
         warnings.append(f"audio was lost in {sending.dropouts} dropouts: close other programs")
-    sent = recording or signal
-    warnings += signals.cut_warnings(sent.sent, sent.length, one_pass, link.rate)
+    message = recording or signal
+    warnings += sent_warnings.cut_warnings(message.sent, message.length, one_pass, link.rate)
     if as_json:
         last_mode, last_carrier = sending.modes_sent[-1] if sending.modes_sent else (None, None)
         if external_carrier and sending.signal is signal:
@@ -230,6 +188,18 @@ def tx(
         warn(warnings)
     if fault:
         raise fault
+
+
+def _with_headroom(level: float, cable: "Cable", link: "Link") -> float:
+    """Return `level`, or a lower one if the cable's noise and echo would take it past full scale."""
+    from dsp.channels.cable import Channel
+    from dsp.link.transmitter import Transmitter
+    from rt.engine.impaired import largest_peak
+
+    # A gain above 0 dB is left out, since whoever asks for it may want the clipping.
+    channel = Channel(link.rate, replace(cable, gain=min(cable.gain, 0)), Transmitter(link, level).power)
+    peak = largest_peak(channel, level)
+    return level if peak <= 1 else float(f"{0.95 * level / peak:.2g}")
 
 
 def _describe(modes: list[tuple[str, float]], external_carrier: bool) -> str:

@@ -1,75 +1,14 @@
-"""From the flags of `tx` and `demo` to a transmitter, and the warnings about what it sends."""
+"""The warnings of `tx` and `demo` about what they send."""
 
 import math
-import os
-import sys
 
 import numpy as np
 
-from costaslab.cli.options import at_most_one
-from costaslab.cli.terminal import warn
 from dsp.core.arrays import Array
-from dsp.core.limits import MAX_MESSAGE_BYTES, SettingError, whole
 from dsp.link.settings import Link
-from dsp.link.sources import message_source
-from dsp.link.transmitter import Transmitter
 from rt.engine.sending import Playback
-from rt.errors import as_fault
-from rt.files.reader import load_message
 
-_TEST_FRAME = b"costaslab test"
 _OCCUPIED_SHARE = 0.99  # of the power: the usual definition of occupied bandwidth
-
-
-def read_message(text: str | None, file: str | None) -> bytes | None:
-    """Return the bytes of --text or --file, or None if neither is given. The file "-" is standard input."""
-    at_most_one({"--text": text, "--file": file})
-    if text is not None:
-        try:
-            return text.encode()
-        except UnicodeEncodeError:  # bytes that are not text in this locale go as they came
-            return os.fsencode(text)
-    if file is None:
-        return None
-    with as_fault(f"read {file}"), open(sys.stdin.fileno() if file == "-" else file, "rb") as stream:
-        return stream.read(MAX_MESSAGE_BYTES + 1)
-
-
-def transmitter_of(
-    link: Link,
-    level: float,
-    message: bytes | None,
-    is_file: bool,
-    repeat: int,
-    callsigns: tuple[str, str] = ("N0CALL", "CQ"),
-    scrambled: bool = True,
-) -> Transmitter:
-    """Return a transmitter of `message`, or of the mode's test signal if that is None."""
-    whole("repeat", repeat, 0, 10**6)
-    if message is None and "frames" in link.mode.carries:  # test frames carry the user's callsigns too
-        message, repeat = _TEST_FRAME, 0
-    if message is None:
-        return Transmitter(link, level)
-    return Transmitter(link, level, message_source(link, message, is_file, repeat, callsigns, scrambled))
-
-
-def make_transmitter(
-    link: Link, level: float, text: str | None, file: str | None, repeat: int
-) -> Transmitter:
-    """Return a transmitter of --text, of --file, or of the mode's test signal."""
-    return transmitter_of(link, level, read_message(text, file), file is not None, repeat)
-
-
-def am_message(link: Link, path: str, repeat: int) -> Playback:
-    """Return the audio file `path` as an AM message."""
-    link.mode.require("audio", "--message")
-    return Playback(load_message(path, link.rate, warn), repeat)
-
-
-def require_square_wave(link: Link) -> None:
-    """An external carrier is multiplied by ±1, which takes real symbols and rectangular pulses."""
-    if not (link.mode.has_symbols and link.pulse.shape == "rect"):
-        raise SettingError("--external-carrier is for mode bpsk: leave one of them out")
 
 
 def _highest_frequency(audio: Array, rate: int) -> float:

@@ -1,0 +1,136 @@
+"""The flags that set the receiver's loop, compare several loops, or put the user's own code in."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+from typer import Option
+
+from costaslab.cli import options as o
+from costaslab.cli.own_loop import Loop, Plain, with_loop
+
+if TYPE_CHECKING:
+    from dsp.link.settings import Link, LoopSettings
+
+
+@dataclass
+class LoopFlags:
+    """The loop of a station."""
+
+    bandwidth: Annotated[
+        float | None, o.in_hertz("The loop's one-sided noise bandwidth. [default: the receiver's choice]")
+    ] = None
+    damping: Annotated[float, Option(metavar="ZETA", help="The loop's damping factor.")] = 0.707
+    bare: o.Bare = False
+    amplitude: o.Amplitude = None
+    hilbert: o.Hilbert = "remez"
+    equalizer: o.Equalizer = True
+    agc: Annotated[bool, Option(help="Hold the loop's input at one level. Without it, give --amplitude.")] = (
+        True
+    )
+    acquisition: Annotated[bool, Option(help="Put the VCO on the carrier that the search finds.")] = True
+    narrowing: Annotated[bool, Option(help="Keep the loop wider until it has locked.")] = True
+    band_filter: Annotated[bool, Option(help="Filter the loop's input to the signal's band.")] = True
+    open_loop: Annotated[bool, Option("--open-loop", help="Cut the feedback, so that the VCO runs free.")] = (
+        False
+    )
+
+    def settings(self, usual_amplitude: float = 1.0, levelled: bool = False) -> "LoopSettings":
+        from dsp.link.settings import LoopSettings
+
+        return LoopSettings(
+            bandwidth=self.bandwidth,
+            damping=self.damping,
+            bare=self.bare,
+            amplitude=usual_amplitude if self.amplitude is None else self.amplitude,
+            hilbert=self.hilbert,
+            agc=self.agc,
+            acquire=self.acquisition,
+            narrowing=self.narrowing,
+            band_filter=self.band_filter,
+            equalizer=self.equalizer,
+            open_loop=self.open_loop,
+            levelled=levelled,
+        )
+
+
+def unused_by_receiver(link: "Link", settings: "LoopSettings") -> dict[str, str]:
+    """Return the `reasons` for `without_effect` that `rx` and `demo` have in common."""
+    mode, reasons = link.mode, {}
+    if not mode.has_symbols:
+        reasons["--baud"] = f"in mode {mode.name}, which has no symbols"
+    if mode.pulse != "rrc":
+        reasons["--rolloff"] = f"in mode {mode.name}, which has no root-raised-cosine pulses"
+    if link.framing.known_symbols is None:
+        reasons["--equalizer"] = f"in mode {mode.name}, which has no equalizer"
+    if not mode.has_loop:
+        flags = ("--bandwidth", "--damping", "--amplitude", "--hilbert", "--equalizer")
+        reasons |= dict.fromkeys(flags, f"in mode {mode.name}, whose receiver has no loop and no settings")
+    elif settings.agc:
+        reasons["--amplitude"] = "without --bare, since the AGC sets the level"
+    aids = ("--agc", "--acquisition", "--narrowing", "--band-filter")
+    if settings.bare:
+        reasons |= dict.fromkeys(aids, "on a bare loop, which has no aids")
+    elif mode.equalized or not mode.has_loop:
+        unused = [aid for aid in aids if not (aid == "--acquisition" and mode.has_loop)]
+        reasons |= dict.fromkeys(unused, f"in mode {mode.name}, which does not have that aid")
+    if settings.demodulator:
+        reasons["--hilbert"] = "with --loop, which has a Hilbert filter of its own"
+    return reasons
+
+
+@dataclass
+class ComparedLoops:
+    """The loops of a measurement: one for each pair of a bandwidth and a damping factor."""
+
+    bandwidth: Annotated[
+        list[float] | None,
+        o.in_hertz(
+            "The loop's one-sided noise bandwidth; repeat it to compare. "
+            "[default: 1000 for the bare loop, else the receiver's choice]"
+        ),
+    ] = None
+    damping: Annotated[
+        list[float] | None,
+        Option(metavar="ZETA", help="The loop's damping factor; repeat it to compare. [default: 0.707]"),
+    ] = None
+    hilbert: o.Hilbert = "remez"
+
+    def each(self, **shared: Any) -> tuple["LoopSettings", ...]:
+        """Return the settings of each loop. `shared` has other fields of `LoopSettings`."""
+        from dsp.link.settings import LoopSettings
+        from rt.measure.bench import each_loop
+
+        return each_loop(LoopSettings(hilbert=self.hilbert, **shared), self.bandwidth, self.damping)
+
+
+def is_code(path: str) -> bool:
+    """Whether a file that stands where a recording is expected is the user's loop."""
+    return Path(path).suffix.lower() in (".py", ".c", ".ipynb")
+
+
+@dataclass
+class OwnCode:
+    """The user's own code, which runs in place of ours."""
+
+    loop: Loop = None
+    plain: Plain = False
+
+    @property
+    def paths(self) -> list[str | None]:
+        return [self.loop]
+
+    def take_from(self, file: str | None) -> str | None:
+        """Take the command's FILE as --loop if it is code. Return it if it is a recording."""
+        if file is None or not is_code(file):
+            return file
+        o.at_most_one({file: True, "--loop": self.loop})
+        self.loop = file
+        return None
+
+    def put_into(
+        self, loops: Sequence["LoopSettings"], link: "Link", in_real_time: bool = False
+    ) -> tuple["LoopSettings", ...]:
+        """Return these settings with the user's code in each. It has been tried on `link`."""
+        return with_loop(loops, link, self.loop, self.plain, in_real_time)
