@@ -93,11 +93,11 @@ def make_venv() -> Python:
     return python
 
 
-def install_packages(*options: str) -> bool:
+def install_packages(*options: str, extra: str = "test") -> bool:
     """Install the tested versions or, if they do not exist for this machine, the newest that do."""
     # Without --only-binary, pip would try to compile a package for minutes, and fail obscurely.
     pip = [PYTHON, "-m", "pip", "install", "--quiet", "--disable-pip-version-check", "--only-binary=:all:"]
-    pip += [*options, "--editable", ".[test]"]
+    pip += [*options, "--editable", f".[{extra}]"]
     if succeeds(*pip, "--constraint", "constraints.txt"):
         return True
     say("The tested versions could not be installed. Trying other versions...")
@@ -140,11 +140,33 @@ def set_up() -> None:
         )
 
 
+def add_extra(extra: str, module: str, question: str | None = None) -> None:
+    """Install an extra of pyproject.toml unless its `module` is there. With a `question`, ask first."""
+    if succeeds(PYTHON, "-c", f"import importlib.util as u; exit(not u.find_spec({module!r}))"):
+        return
+    if question:
+        if not sys.stdin.isatty():  # the command itself then says what is missing
+            return
+        say(f"{question} [Y/n]")
+        if sys.stdin.readline().strip().lower() not in ("", "y", "yes"):
+            return
+    say("Installing...")
+    if not install_packages(extra=extra):
+        sys.exit("Installing failed (see above). It needs the network.")
+
+
 def main(arguments: list[str]) -> None:
     if sys.version_info < (3, 11):  # noqa: UP036
         sys.exit("costaslab needs Python 3.11 or later: run this file with a newer Python.")
     try:
         set_up()
+        if arguments[:1] == ["test"]:
+            add_extra("c", "ziglang")
+            add_extra("notebook", "nbclient")
+        elif any(argument.lower().endswith(".c") for argument in arguments):
+            add_extra(
+                "c", "ziglang", "A loop in C needs a compiler. Install one into .venv (a 100 MB download)?"
+            )
     except KeyboardInterrupt:
         sys.exit("Interrupted. Run this again to finish installing.")
 

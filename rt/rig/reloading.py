@@ -1,30 +1,59 @@
-"""Reloads a user's loop into a running station each time that its file is saved."""
+"""Reloads a user's code into a running station each time that one of its files is saved."""
 
+import contextlib
 import functools
 import os
 import threading
 import time
 from collections import deque
-from dataclasses import replace
+from collections.abc import Callable, Sequence
+from typing import TYPE_CHECKING, Protocol, Self
+
+import numpy as np
 
 from dsp.core.limits import SettingError
-from dsp.link.chains.demodulators import measure_delay
-from dsp.link.settings import Link, LoopSettings
+from dsp.link.receiver import Receiver
+from dsp.link.settings import LoopSettings
 from rt.errors import Fault
-from rt.plots import Plot
-from rt.rig.station import ReceivingStation
+from rt.plots import Curve, Plot
 from rt.student import deadline
+from rt.student.block import RunningBlock
+from rt.student.code import UserCode, load
 from rt.student.demodulator import StudentDemodulator
-from rt.student.loop import StudentLoop, arguments_for
 from rt.student.source import Mistake, Source
 
-_LOOK_SECONDS = 0.15
+if TYPE_CHECKING:
+    from rt.rig.station import ReceivingStation
+
+_LOOK_SECONDS = 0.08
 _VERSIONS_KEPT = 10
+_PLAIN_SHARE = 0.4  # of a sample's time: a slower loop waits for the compiler, which needs the rest
+_WATCHED_STEPS = 2000
 
 
-def running_loop(listening: ReceivingStation) -> StudentDemodulator | None:
+class Program(Protocol):
+    """One version of all the user's code: a loop, or the parts of a modem."""
+
+    @property
+    def codes(self) -> Sequence[UserCode]: ...
+
+    def with_codes(self, codes: Sequence[UserCode]) -> Self: ...
+
+    def applied_to(self, settings: LoopSettings) -> LoopSettings:
+        """Return settings under which a receiver runs this version."""
+
+    def take_over(self) -> None:
+        """Start whatever part of it runs outside the receiver."""
+
+    def blocks_in(self, chain: object) -> dict[str, RunningBlock]:
+        """Return its running blocks by name, apart from the loop."""
+
+    def plots(self, chain: object) -> list[Plot]: ...
+
+
+def running_loop(station: "ReceivingStation") -> StudentDemodulator | None:
     """Return the user's loop that the station runs, if it runs one."""
-    demodulator = getattr(listening.receiver.chain, "demodulator", None)
+    demodulator = getattr(station.receiver.chain, "demodulator", None)
     return demodulator if isinstance(demodulator, StudentDemodulator) else None
 
 
@@ -36,122 +65,229 @@ def _stamp(path: str) -> tuple[int, int] | None:
     return info.st_mtime_ns, info.st_size
 
 
-class Reloader:
-    """Watches the file of the station's loop. Call `poll` often, from the thread that owns the station.
+def _in_the_background(work: Callable[[], None]) -> threading.Thread:
+    thread = threading.Thread(target=work, name="reload", daemon=True)
+    thread.start()
+    return thread
 
-    A new version is compiled and tried in a thread of its own, and only then takes over. If it
-    goes wrong later, the version before it comes back. A mistake in the first version has nothing
-    to fall back on, so that ends the station.
+
+class Reloader:
+    """Watches the user's files. Call `poll` often, from the thread that owns the station.
+
+    A new version is tried in a thread of its own, and then takes over as plain Python. It is compiled
+    meanwhile, and the compiled form carries on from the same state. If it goes wrong later, the version
+    before it comes back. A mistake in the first version has nothing to fall back on, and ends the station.
+
+    Args:
+        station: The receiver, or None if there is only a sender.
+        first: The version that runs now.
+        diagnose: Takes the files and the mode, and returns the checker's first failure. It may be slow.
     """
 
-    def __init__(self, listening: ReceivingStation, first: StudentLoop) -> None:
-        self._listening, self._name, self.plain = listening, first.source.name, first.plain
-        self._path, self._text = first.source.path, first.source.text
+    def __init__(
+        self,
+        station: "ReceivingStation | None",
+        first: Program,
+        diagnose: Callable[[Sequence[str], str], str | None] | None = None,
+    ) -> None:
+        self._station, self._diagnose = station, diagnose
         self._versions = [first]  # the last one is running
-        self._seen: tuple[int, int] | None = None
-        self._loaded: tuple[int, int] | None = None
-        self._due, self._loader = 0.0, threading.Thread()
-        self._arrived: deque[StudentLoop | Fault | SettingError] = deque()  # from the loader
-        self._failed: deque[tuple[StudentLoop, Mistake]] = deque()  # from the audio callback
-        self._news: list[str] = []
+        self.names = tuple(dict.fromkeys(code.source.name for code in first.codes))
+        self.plain = all(code.plain for code in first.codes)
+        self._seen: list[tuple[int, int] | None] = []
+        self._loaded: list[tuple[int, int] | None] = []
+        self._due, self._loader, self._compiler, self._checker = 0.0, *[threading.Thread()] * 3
+        self._arrived: deque[Program | Fault | SettingError] = deque()  # from the loader
+        self._failed: deque[tuple[UserCode, Mistake]] = deque()  # from the audio callback
+        self._news: deque[str] = deque()
+        self._watched: str | None = None
+        self._checked: tuple[int, str] | None = None  # the version and the mode that were last checked
+        self._hint: tuple[tuple[int, str] | None, str | None] = (None, None)
         self.problem: str | None = None
         """What is wrong with the file as it was last saved, if anything."""
-        self.hint: str | None = None
-        """What the checker says of the running version. It stands in place of the receiver's hints."""
         self.version = 0
         """Goes up each time that another version of the user's code takes over."""
 
     @property
-    def attributes(self) -> tuple[str, ...]:
-        """The names of the user's own variables that `watch` can follow."""
-        return self.running.block.stepper.attributes if self.running else ()
-
-    def watch(self, attribute: str | None) -> None:
-        """Add a plot of this attribute to `plots`, in this version and the later ones."""
-
-    def plots(self) -> list[Plot]:
-        """Return the scopes of the user's own blocks as they are now. Their number and titles may change."""
-        return []
-
-    @property
     def running(self) -> StudentDemodulator | None:
-        return running_loop(self._listening)
+        return running_loop(self._station) if self._station else None
 
     @property
     def compiling(self) -> bool:
-        return self._loader.is_alive()
+        return self._loader.is_alive() or self._compiler.is_alive()
+
+    @property
+    def hint(self) -> str | None:
+        """What the checker says of the running version. It stands in place of the receiver's hints."""
+        subject, hint = self._hint
+        return hint if subject == self._subject else None
+
+    @property
+    def _subject(self) -> tuple[int, str]:
+        return self.version, self._station.link.mode.detector if self._station else "bpsk"
 
     def poll(self) -> list[str]:
         """Act on a save or a mistake, and return the lines that the user should see."""
         deadline.raise_if_blocked()
-        if self._listening.device.paced and time.monotonic() >= self._due:
+        if (self._station is None or self._station.device.paced) and time.monotonic() >= self._due:
             self._due = time.monotonic() + _LOOK_SECONDS
-            self._look_at_the_file()
+            self._look_at_the_files()
+            self._keep_up()
         while self._failed:
             self._fall_back(*self._failed.popleft())
         while self._arrived:
             self._take_up(self._arrived.popleft())
-        news, self._news = self._news, []
-        return news + self.printed()
+        return [self._news.popleft() for _ in range(len(self._news))] + self.printed()
 
     def printed(self) -> list[str]:
-        """Return what the running loop has printed since this was last asked."""
-        return [f"printed: {line}" for line in self._versions[-1].source.printed.take()]
+        """Return what the running code has printed since this was last asked."""
+        return [
+            f"printed: {line}" for code in self._versions[-1].codes for line in code.source.printed.take()
+        ]
 
-    def _look_at_the_file(self) -> None:
-        """Start to load the file once it has changed, and has then stayed the same for one more look."""
-        earlier, self._seen = self._seen, _stamp(self._path)
-        if self._seen and self._seen == earlier and self._seen != self._loaded and not self.compiling:
-            first_look, self._loaded = self._loaded is None, self._seen
-            arguments = (self._listening.link, self._listening.settings, first_look)
-            self._loader = threading.Thread(target=self._load, args=arguments, name="reload", daemon=True)
-            self._loader.start()
+    # The scopes.
 
-    def _load(self, link: Link, settings: LoopSettings, only_if_changed: bool) -> None:
-        def tried() -> StudentLoop:
-            student = StudentLoop(self._name, self.plain)
-            demodulator = student.demodulator(arguments_for(link, settings))
-            demodulator.require_speed(1 / link.rate)
-            measure_delay(demodulator, link, settings.amplitude)  # as the receiver will, with silence too
-            return student
+    @property
+    def _chain(self) -> object:
+        return self._station.receiver.chain if self._station else None
+
+    def _variables(self) -> dict[str, tuple[RunningBlock, str]]:
+        blocks = [self.running.block] if self.running else []
+        blocks += self._versions[-1].blocks_in(self._chain).values()
+        return {
+            f"{block.contract.class_name}.{name}" if blocks[1:] else name: (block, name)
+            for block in blocks
+            for name in sorted(block.stepper.attributes)
+        }
+
+    @property
+    def attributes(self) -> tuple[str, ...]:
+        """The names of the user's own variables that `watch` can follow."""
+        return tuple(self._variables())
+
+    def watch(self, attribute: str | None) -> None:
+        """Add a plot of this attribute to `plots`, in this version and the later ones."""
+        self._watched = attribute
+
+    def plots(self) -> list[Plot]:
+        """Return the scopes of the user's own blocks as they are now. Their number and titles may change."""
+        plots = self._versions[-1].plots(self._chain)
+        if self._watched in (variables := self._variables()):
+            block, name = variables[self._watched]
+            values = block.follow(name, _WATCHED_STEPS)
+            title = f"{self._watched} = {values[-1]:.4g}" if len(values) else self._watched
+            plots.append(Plot(title, "steps ago", name, [Curve(name, np.arange(-len(values), 0), values)]))
+        return plots
+
+    # From a save to a running version.
+
+    def _look_at_the_files(self) -> None:
+        """Start to load once a file has changed, and has then stayed the same for one more look."""
+        earlier, self._seen = self._seen, [_stamp(name) for name in self.names]
+        if all(self._seen) and earlier == self._seen != self._loaded and not self._loader.is_alive():
+            loaded, self._loaded = self._loaded, self._seen
+            saved = [
+                name for name, old, new in zip(self.names, loaded, self._seen, strict=False) if old != new
+            ]
+            self._loader = _in_the_background(functools.partial(self._load, saved))
+
+    def _load(self, saved: list[str]) -> None:
+        """A file's text is compared too, since it may have been saved while the first version started."""
+
+        def tried() -> Program | None:
+            running = self._versions[-1]
+            codes = [
+                load(code.source.name, code.contract, code.plain)
+                if code.source.name in saved or Source(code.source.name).text != code.source.text
+                else code
+                for code in running.codes
+            ]
+            fresh = [code for code in codes if code not in running.codes]
+            if not fresh:
+                return None
+            for code in fresh:
+                code.waiting = []
+            program = running.with_codes(codes)
+            if not self._keeps_up(program, _PLAIN_SHARE):
+                for code in fresh:
+                    code.waiting = None
+                self._keeps_up(program, None)
+            for code in fresh:
+                code.waiting = None if code.waiting is None else []  # the trial's blocks need no successor
+            return program
 
         try:
-            # The file may have been saved while the first version was being compiled.
-            if not only_if_changed or Source(self._name).text != self._text:
-                self._arrived.append(deadline.run_aside(tried))
+            if program := deadline.run_aside(tried):
+                self._arrived.append(program)
         except (Fault, SettingError) as error:
             self._arrived.append(error)
 
-    def _take_up(self, student: StudentLoop | Fault | SettingError) -> None:
-        if not isinstance(student, StudentLoop):
-            return self._complain(student)
-        student.on_mistake = functools.partial(self._note_failure, student)
+    def _keeps_up(self, program: Program, share: float | None) -> bool:
+        """Try a version in a receiver of its own. With no `share`, a loop that is too slow is a mistake."""
+        if self._station is None:
+            return True
+        link = self._station.link
+        loop = getattr(Receiver(link, program.applied_to(self._station.settings)).chain, "demodulator", None)
+        if not isinstance(loop, StudentDemodulator):
+            return True
+        if share is None:
+            loop.require_speed(1 / link.rate)
+        return share is None or loop.seconds_per_sample * link.rate < share
+
+    def _take_up(self, program: Program | Fault | SettingError) -> None:
+        if isinstance(program, Fault | SettingError):
+            return self._complain(program)
+        fresh = [code for code in program.codes if code not in self._versions[-1].codes]
+        for code in fresh:
+            code.on_mistake = functools.partial(self._note_failure, code)
         try:
-            self._run(student)
+            self._run(program)
         except (Fault, SettingError) as error:
             return self._complain(error)
-        self._versions.append(student)
+        self._versions.append(program)
         del self._versions[1:-_VERSIONS_KEPT]
-        self.problem, loop = None, self.running
-        how = f"as plain Python ({loop.why_plain})" if loop and loop.why_plain else "compiled"
-        self._news.append(f"Reloaded {self._name}, {how}.")
+        self.problem = None
+        self._news.append(f"Reloaded {', '.join(dict.fromkeys(code.source.name for code in fresh))}.")
         return None
 
-    def _note_failure(self, student: StudentLoop, mistake: Mistake) -> None:
-        self._failed.append((student, mistake))
+    def _keep_up(self) -> None:
+        """Compile and then check the running version. One that has been saved over meanwhile is skipped."""
+        waiting = [code for code in self._versions[-1].codes if code.waiting is not None]
+        if waiting and not self._compiler.is_alive():
+            self._compiler = _in_the_background(functools.partial(self._compile, waiting[0]))
+        if self._diagnose and self._checked != self._subject and not self._checker.is_alive():
+            self._checked = self._subject
+            self._checker = _in_the_background(functools.partial(self._check, self._diagnose, self._checked))
 
-    def _fall_back(self, student: StudentLoop, mistake: Mistake) -> None:
-        if student in self._versions:
-            was_running = student is self._versions[-1]
-            self._news += self.printed()
-            self._versions.remove(student)
-            if was_running:
-                self._complain(mistake)
-                self._run(self._versions[-1])
+    def _compile(self, code: UserCode) -> None:
+        with contextlib.suppress(Mistake):  # the running version meets it too, and tells of it
+            if why_plain := code.compile_waiting():
+                self._news.append(
+                    f"It stays plain Python, which is slower. What stopped the compiler: {why_plain}"
+                )
 
-    def _run(self, student: StudentLoop) -> None:
-        self._listening.configure(replace(self._listening.settings, demodulator=student))
+    def _check(self, diagnose: Callable[[Sequence[str], str], str | None], subject: tuple[int, str]) -> None:
+        self._hint = subject, diagnose(self.names, subject[1])
+        if self.hint:
+            self._news.append(self.hint)
+
+    def _note_failure(self, code: UserCode, mistake: Mistake) -> None:
+        self._failed.append((code, mistake))
+
+    def _fall_back(self, code: UserCode, mistake: Mistake) -> None:
+        was_running = code in self._versions[-1].codes
+        self._news += self.printed()
+        self._versions = [version for version in self._versions if code not in version.codes]
+        if was_running:
+            self._complain(mistake)
+            self._run(self._versions[-1])
+
+    def _run(self, program: Program) -> None:
+        if self._station:
+            self._station.configure(program.applied_to(self._station.settings))
+        program.take_over()
+        self.version += 1
 
     def _complain(self, error: Exception) -> None:
         self.problem = str(error)
-        self._news.append(f"{error}. The last good loop carries on.")
+        self._news.append(f"{error}. The last good version carries on.")

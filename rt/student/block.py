@@ -48,6 +48,7 @@ class RunningBlock:
         """Known only for a loop in C."""
         self.successor: RunningBlock | None = None
         """The same code, compiled. Any thread may set it, and it then carries on from the present state."""
+        self._watched: deque[tuple[str | None, Array]] = deque(maxlen=_LOGGED_BLOCKS)
         self._failed = False
         self._times: deque[float] = deque(maxlen=_TIMED_BLOCKS)
 
@@ -65,7 +66,10 @@ class RunningBlock:
         if self.successor:
             self._hand_over(self.successor)
         began = time.perf_counter()
-        steps = self.stepper.run(*inputs, watch=self.watch)
+        watch = self.watch
+        steps = self.stepper.run(*inputs, watch=watch)
+        if steps.watched is not None:
+            self._watched.append((watch, steps.watched))
         if len(inputs[0]):
             self._times.append((time.perf_counter() - began) / len(inputs[0]))
         if self.contract.kind is not bytes and not (usable := np.abs(steps.values) < _LARGEST_OUTPUT).all():
@@ -76,6 +80,12 @@ class RunningBlock:
                 "look for a division by zero, or a value that grows without limit",
             )
         return steps
+
+    def follow(self, attribute: str, count: int) -> Array:
+        """Watch this attribute from now on, and return up to `count` of its latest values."""
+        self.watch = attribute
+        parts = [values for name, values in self._watched.copy() if name == attribute]
+        return np.concatenate([np.zeros(0), *parts])[-count:]
 
     def _hand_over(self, successor: "RunningBlock") -> None:
         if isinstance(self.stepper, PlainStepper) and isinstance(successor.stepper, CompiledStepper):

@@ -7,6 +7,7 @@ Compiled code cannot be interrupted like this. It counts the turns of its loops 
 import contextlib
 import ctypes
 import functools
+import os
 import sys
 import threading
 import time
@@ -23,6 +24,7 @@ SETUP_SECONDS = 10.0
 """For the top level of the file, and for `__init__`."""
 
 _TICK_SECONDS = 0.1
+_IDLE_SECONDS = 0.002  # of the processor in a tick: a program that takes less is asleep
 _LIBRARY_PATIENCE = 20  # an import, or a user's own @njit, may take this many times longer
 _FUTILE_INTERRUPTIONS = 3
 _ASIDE = "trying a loop"  # the name of the threads of `run_aside`
@@ -39,12 +41,16 @@ class _Call:
         self._seen, self._stalled = progress(), 0.0
         self.interruptions = 0
 
-    def tick(self) -> None:
+    def tick(self, processor_seconds: float) -> None:
         if (progress := self._progress()) != self._seen:
             self._seen, self._stalled = progress, 0.0
             return
         modules = {str(frame.f_globals.get("__name__")).partition(".")[0] for frame, _ in _stack(self.thread)}
-        self._stalled += _TICK_SECONDS / (_LIBRARY_PATIENCE if modules & {"importlib", "numba"} else 1)
+        # Code that computes is charged the processor's time, so that a busy machine does not fail it.
+        counted = (
+            min(processor_seconds, _TICK_SECONDS) if processor_seconds > _IDLE_SECONDS else _TICK_SECONDS
+        )
+        self._stalled += counted / (_LIBRARY_PATIENCE if modules & {"importlib", "numba"} else 1)
         if self._stalled > self._seconds and self in _calls:
             self.interruptions += 1
             ctypes.pythonapi.PyThreadState_SetAsyncExc(
@@ -63,14 +69,20 @@ def _stack(thread: int) -> list[tuple[FrameType, int]]:
 
 def _watch() -> None:
     while True:
+        began = time.process_time()
         time.sleep(_TICK_SECONDS)
+        spent = time.process_time() - began
         for call in _calls.copy():
-            call.tick()
+            call.tick(spent)
 
 
 @functools.cache
 def _start_watching() -> None:
     threading.Thread(target=_watch, name="deadline", daemon=True).start()
+
+
+if sys.platform != "win32":  # a forked process has none of its parent's threads
+    os.register_at_fork(after_in_child=_start_watching.cache_clear)
 
 
 @contextlib.contextmanager

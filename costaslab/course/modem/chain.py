@@ -1,0 +1,170 @@
+"""The teaching chain, in which each box is a student's class or the worked answer.
+
+    audio -> Loop ---------> Timing -> Synchronizer -> Equalizer -> Packets -> text
+             or a fixed mixer                                   '-> bit errors
+
+BPSK has its carrier recovered by the Loop, and has a Synchronizer only if the student brings one. From QPSK
+on, the Synchronizer recovers it. The level, the SNR and the clock are read from our own chain, which runs on
+the same audio. The bits and the text come from these blocks alone.
+"""
+
+import codecs
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from costaslab.course.modem.trainer import FRAME, Trainer
+from dsp.core.arrays import Array
+from dsp.core.signals import Symbols
+from dsp.filters.agc import Agc
+from dsp.filters.hilbert import HilbertFilter
+from dsp.filters.oscillator import Oscillator
+from dsp.framing.base import Decoder, Message, Text
+from dsp.framing.course import LEAD_IN_WORD
+from dsp.framing.packets.decoder import PacketDecoder
+from dsp.framing.packets.pattern import pattern_symbols
+from dsp.link.chains.base import Chain
+from dsp.link.lock.supervisor import State
+from dsp.link.receiver import Receiver
+from dsp.link.reception import Reception, StateChange
+from dsp.link.settings import Link, LoopSettings
+from rt.student.block import RunningBlock
+
+_LEVELLING_SYMBOLS = 400  # long enough that 16-QAM's own changes of power hardly move the gain
+_LEVELLING_CEILING = 4.0  # times the rms, which only the first moment of a signal reaches
+_JUDGED_SYMBOLS = 256  # over which the M-th power of spinning 16-QAM stays four standard deviations below ½
+
+
+@dataclass
+class TaughtSymbols(Symbols):
+    """Our own chain's symbols, for the meters, and with them the student's, for the decoder."""
+
+    own: Symbols | None = None
+    packets: list[bytes] = field(default_factory=list)
+
+
+class CourseDecoder(PacketDecoder):
+    """Counts errors in the student's symbols, and shows what their `Packets` returns as text."""
+
+    def __init__(self, link: Link) -> None:
+        super().__init__(link.constellation, link.baud)
+        self._text = codecs.getincrementaldecoder("utf-8")("replace")
+
+    def process(self, symbols: Symbols) -> list[Message]:
+        if not (isinstance(symbols, TaughtSymbols) and symbols.own):
+            return super().process(symbols)
+        self.messages += len(symbols.packets)
+        super().process(symbols.own)
+        return [Text(self._text.decode(data.rstrip(b"\0")), data.endswith(b"\0")) for data in symbols.packets]
+
+    def counters(self) -> dict[str, str]:
+        return {"packets": str(self.messages)} if self.messages else {}
+
+    def warnings(self) -> list[str]:
+        if self.messages or self.counts.bits or not self._finished:
+            return super().warnings() if self.counts.bits else []
+        return ["neither the test pattern nor a packet of the course came out of the blocks: check each file"]
+
+
+class TeachingChain(Chain):
+    """Args:
+    link: BPSK or a higher order of the cable modes.
+    settings: Their `demodulator` is the student's Loop, if there is one.
+    blocks: The other blocks, by their exercise's name. Only "timing" must be there.
+    equalizer_delay: The symbols by which the equalizer's output is to be late.
+    """
+
+    def __init__(
+        self, link: Link, settings: LoopSettings, blocks: Mapping[str, RunningBlock], equalizer_delay: int
+    ) -> None:
+        super().__init__(link, settings)
+        self.blocks, self._equalizer_delay = blocks, equalizer_delay
+        self._has_loop = bool(settings.demodulator) or not link.mode.equalized
+        self._ours = Receiver(link, replace(settings, chain=None) if self._has_loop else LoopSettings()).chain
+        self.demodulator = getattr(self._ours, "demodulator", None)
+        self.delay, self.symbol_delay = self._ours.delay, self._ours.symbol_delay
+        self.nominal_delay = self._ours.nominal_delay
+        self.tail = self._ours.tail + link.samples(4 * FRAME)
+        self._hilbert, self._mixer = HilbertFilter(), Oscillator(link.rate, link.carrier)
+        self._our_state, self._shown_state = State.SEARCHING, State.SEARCHING
+        self._start_blocks()
+
+    def _start_blocks(self) -> None:
+        link, seconds = self.link, _LEVELLING_SYMBOLS / self.link.baud
+        self._sample_level = Agc(link.rate, seconds, ceiling=_LEVELLING_CEILING)
+        self._symbol_level = Agc(link.baud, seconds, ceiling=_LEVELLING_CEILING)
+        patterns = [pattern_symbols(link.constellation), *([] if link.mode.equalized else [LEAD_IN_WORD])]
+        self._trainer = Trainer(self._equalize, self._equalizer_delay, patterns, link.constellation.symmetry)
+        self._held_locked = np.zeros(0, bool)  # for the symbols that are inside the trainer
+        self._judged, self._is_aligned = np.zeros(0, complex), self._has_loop
+
+    def process(self, audio: Array) -> Reception:
+        self._ours.ending = self.ending
+        reception = self._ours.process(audio)
+        z = reception.output if self._has_loop else self._mixed_down(audio)
+        strobes = self.blocks["timing"].run_or_fall_silent(self._sample_level.process(z))
+        symbols, times = self._symbol_level.process(strobes.values[:, 0]), reception.start + strobes.at
+        if synchronizer := self.blocks.get("qam"):
+            symbols = synchronizer.run_or_fall_silent(symbols).values[:, 0]
+        locked = self._follow_lock(reception, symbols, times)
+        if "equalizer" in self.blocks:
+            symbols = self._trainer.process(symbols)
+            locked, self._held_locked = np.split(np.append(self._held_locked, locked), [len(symbols)])
+        reception.symbols = taught = TaughtSymbols(**vars(reception.symbols))
+        taught.own = Symbols(symbols, np.zeros(len(symbols)), locked, locked)
+        if packets := self.blocks.get("packets"):
+            taught.packets = list(packets.run_or_fall_silent(symbols).values[:, 0])
+        return reception
+
+    def _mixed_down(self, audio: Array) -> Array:
+        return np.asarray(self._hilbert.process(audio) * self._mixer.generate(len(audio)).conj())
+
+    def _equalize(self, symbols: Array, wanted: Array) -> Array:
+        return self.blocks["equalizer"].run_or_fall_silent(symbols, wanted).values[:, 0]
+
+    def _follow_lock(self, reception: Reception, symbols: Array, times: Array) -> Array:
+        """Return whether each symbol is in lock, and have the reception tell the lock of the student's loop.
+
+        Our supervisor watches a Loop. A Synchronizer is in lock when there is a signal to lock on, and
+        its output stands still on the constellation.
+        """
+        events: list[StateChange | tuple[int, bool]] = [*reception.changes]
+        events += [] if self._has_loop else self._alignments(symbols, times)
+        locked, changes = np.full(len(symbols), self._shown_state.is_lock), []
+        for event in sorted(events, key=lambda event: event[0]):
+            if isinstance(event, StateChange):
+                self._our_state = event.state
+            else:
+                self._is_aligned = event[1]
+            state = self._our_state if self._is_aligned else State.SEARCHING
+            if state is not self._shown_state:
+                changes.append(StateChange(event[0], state))
+                locked[times >= event[0]] = state.is_lock
+                self._shown_state = state
+        if not self._has_loop:
+            reception.changes, reception.locked = changes, self._shown_state.is_lock
+        return locked
+
+    def _alignments(self, symbols: Array, times: Array) -> list[tuple[int, bool]]:
+        """Return the time at which each run of symbols ends, and whether their M-th power is the points'."""
+        constellation, verdicts = self.link.constellation, []
+        expected = np.mean(constellation.points**constellation.symmetry)
+        self._judged = np.append(self._judged, symbols)
+        while len(self._judged) >= _JUDGED_SYMBOLS:
+            run, self._judged = np.split(self._judged, [_JUDGED_SYMBOLS])
+            share = np.mean(run**constellation.symmetry) / expected
+            verdicts.append((int(times[-1 - len(self._judged)]), bool(share.real > 0.5)))
+        return verdicts
+
+    def decoder(self) -> Decoder:
+        return CourseDecoder(self.link)
+
+    def configure(self, settings: LoopSettings) -> None:
+        """The blocks take their settings in `__init__`, so any change makes a new chain."""
+
+    def restart(self, near: float | None) -> None:
+        self._ours.restart(near)
+        for block in self.blocks.values():
+            block.reset()
+        self._start_blocks()

@@ -1,0 +1,193 @@
+"""A student's files as the parts of one modem. The worked answers stand in for the parts that are missing."""
+
+import copy
+import functools
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from costaslab.course.exercise import exercise_named
+from costaslab.course.modem.chain import TeachingChain
+from costaslab.course.modem.sender import OwnTransmitter
+from costaslab.course.modem.watching import Watcher
+from costaslab.course.reading import exercises_in
+from dsp.core.limits import SettingError
+from dsp.core.spelling import spelt
+from dsp.framing.course import DATA_BYTES, SYNC
+from dsp.link.settings import Link, LoopSettings
+from rt.plots import Plot
+from rt.student.block import RunningBlock
+from rt.student.code import UserCode, load
+from rt.student.loop import StudentLoop
+from rt.student.source import Source
+
+PARTS = ("sender", "costas", "timing", "qam", "equalizer", "packets")
+"""The exercises with a place in the modem, in the signal's order. A mixer loop takes that of "costas"."""
+
+_LOOP_BANDWIDTH = 0.1  # of the baud rate: it pulls in 100 Hz at 500 baud, and its jitter costs 0.2 dB
+
+
+@functools.cache
+def _worked_answer(name: str, plain: bool) -> UserCode:
+    exercise = exercise_named(name)
+    return UserCode(exercise.answer, exercise.contract, plain)
+
+
+class Modem:
+    """Give it as `LoopSettings.chain`, by way of `applied_to`.
+
+    Args:
+        parts: The student's code, by its exercise's name.
+        name: What to call it in a table.
+        left_out: The receiver's blocks that are not to run at all.
+        hurried: Whether there is so much to receive that even the worked answers are worth compiling.
+    """
+
+    def __init__(
+        self,
+        parts: Mapping[str, UserCode],
+        name: str = "",
+        left_out: Sequence[str] = (),
+        hurried: bool = False,
+    ) -> None:
+        self.parts, self.name, self._left_out, self._hurried = dict(parts), name, left_out, hurried
+        self._transmitters: list[OwnTransmitter] = []  # shared with the versions that follow
+        self._arguments: dict[str, Mapping[str, Any]] = {}
+        self._watchers: dict[RunningBlock, Watcher] = {}
+
+    @classmethod
+    def of(cls, paths: Sequence[str], plain: bool = False) -> "Modem":
+        """Load every exercise's class that these files define."""
+        parts: dict[str, UserCode] = {}
+        contracts = {name: exercise_named(name).contract for name in PARTS}
+        for path in dict.fromkeys(paths):
+            source = Source(path)
+            names = [exercise.name for exercise in exercises_in(source.text, path)]
+            if not names:
+                classes = ", ".join(contract.class_name for contract in contracts.values())
+                raise source.mistake(None, f"it has none of the classes {classes}: `costas new` writes one")
+            for name in names:
+                if name in parts:
+                    raise SettingError(
+                        f"{parts[name].source.name} and {path} both have a class "
+                        f"{contracts[name].class_name}: give one of them"
+                    )
+                parts[name] = load(path, contracts[name], plain, source.text)
+        return cls({name: parts[name] for name in PARTS if name in parts and parts[name].has_class})
+
+    def __reduce__(self) -> tuple[object, ...]:
+        """A worker process is sent the texts, since the files may have been saved again."""
+        files = tuple((name, c.source.name, c.plain, c.source.text) for name, c in self.parts.items())
+        return _loaded_once, (files, self.name, tuple(self._left_out), self._hurried)
+
+    # The two ends of the cable.
+
+    def transmitter(self, link: Link, level: float) -> OwnTransmitter | None:
+        """Return the student's sender, if there is one."""
+        if "sender" not in self.parts:
+            return None
+        if link.mode.name != "bpsk":
+            raise SettingError(f"a Sender sends BPSK: leave out {spelt('mode', link.mode.name)}")
+        self._transmitters[:] = [OwnTransmitter(link, level, self.parts["sender"])]
+        return self._transmitters[0]
+
+    def applied_to(self, settings: LoopSettings) -> LoopSettings:
+        loop = self.parts.get("costas")
+        return replace(settings, chain=self, demodulator=StudentLoop(loop) if loop else None)
+
+    def usual_bandwidth(self, link: Link) -> float:
+        """Return the carrier loop's bandwidth in Hz, for a user who has not chosen one."""
+        by_synchronizer = link.mode.equalized and "costas" not in self.parts
+        return link.baud * float(
+            exercise_named("qam").settings.bandwidth if by_synchronizer else _LOOP_BANDWIDTH
+        )
+
+    def __call__(self, link: Link, settings: LoopSettings) -> TeachingChain:
+        if "pattern" not in link.mode.carries:
+            raise SettingError(
+                f"your own blocks do not work in mode {link.mode.name}: use bpsk, qpsk, 8psk or 16qam"
+            )
+        by_synchronizer = link.mode.equalized and "costas" not in self.parts
+        wanted = ["timing", "equalizer"]
+        wanted += ["qam"] if by_synchronizer or "qam" in self.parts else []
+        wanted += [] if link.mode.equalized else ["packets"]
+        self._arguments = _arguments_for(link, settings, by_synchronizer)
+        blocks = {name: self._start(name) for name in wanted if name not in self._left_out}
+        return TeachingChain(link, settings, blocks, self._arguments["equalizer"]["length"] // 2)
+
+    def _start(self, name: str) -> RunningBlock:
+        code = self.parts.get(name) or _worked_answer(name, not self._hurried)
+        block = code.start(self._arguments[name])
+        block.on_mistake = code.on_mistake
+        return block
+
+    def compared(self, has_echo: bool) -> list["Modem"]:
+        """Return the modems that show what each part costs: all of them, each alone, and none."""
+        parts = {name: code for name, code in self.parts.items() if name != "packets"}
+        if not parts:
+            raise SettingError("bit errors are counted before Packets: measure that with `costas check`")
+        left_out = ["packets"] if has_echo or "equalizer" in parts else ["packets", "equalizer"]
+        rows = {"all of yours": parts} if len(parts) > 1 else {}
+        rows |= {f"your {code.contract.class_name}": {name: code} for name, code in parts.items()}
+        rows["worked answers"] = {}
+        return [Modem(chosen, name, left_out, hurried=True) for name, chosen in rows.items()]
+
+    # For the `Reloader`.
+
+    @property
+    def codes(self) -> list[UserCode]:
+        return list(self.parts.values())
+
+    def with_codes(self, codes: Sequence[UserCode]) -> "Modem":
+        modem = copy.copy(self)
+        modem.parts, modem._watchers = dict(zip(self.parts, codes, strict=True)), {}
+        return modem
+
+    def take_over(self) -> None:
+        for transmitter in self._transmitters:
+            transmitter.use(self.parts["sender"])
+
+    def blocks_in(self, chain: object) -> dict[str, RunningBlock]:
+        running = dict(chain.blocks) if isinstance(chain, TeachingChain) else {}
+        if self._transmitters:
+            running["sender"] = self._transmitters[0].block
+        return {name: running[name] for name in self.parts if name in running}
+
+    def plots(self, chain: object) -> list[Plot]:
+        arguments = self._arguments | (
+            {"sender": self._transmitters[0].arguments} if self._transmitters else {}
+        )
+        self._watchers = {
+            block: self._watchers.get(block) or Watcher(name, block, arguments[name])
+            for name, block in self.blocks_in(chain).items()
+        }
+        return [plot for watcher in self._watchers.values() for plot in watcher.plots()]
+
+
+def _arguments_for(link: Link, settings: LoopSettings, by_synchronizer: bool) -> dict[str, Mapping[str, Any]]:
+    """Return what each block's `__init__` may ask for. The user's bandwidth is that of the carrier's loop."""
+    timing, qam, equalizer = (exercise_named(name).settings for name in ("timing", "qam", "equalizer"))
+    period, points = link.samples_per_symbol, np.array(link.constellation.points, complex)
+    if by_synchronizer and settings.bandwidth:
+        qam = replace(qam, bandwidth=settings.bandwidth / link.baud, damping=settings.damping)
+    return {
+        "timing": {
+            "samples_per_symbol": int(period) if period.is_integer() else period,
+            "taps": np.array(link.receive_taps(), float),
+            "bandwidth": timing.bandwidth,
+            "damping": timing.damping,
+        },
+        "qam": {"points": points, "bandwidth": qam.bandwidth, "damping": qam.damping},
+        "equalizer": {"length": equalizer.length, "mu": equalizer.mu, "points": points},
+        "packets": {"sync": list(SYNC), "data_bits": 8 * DATA_BYTES},
+    }
+
+
+@functools.cache
+def _loaded_once(files: tuple[tuple[str, str, bool, str], ...], *rest: Any) -> Modem:
+    parts = {
+        name: load(path, exercise_named(name).contract, plain, text) for name, path, plain, text in files
+    }
+    return Modem(parts, *rest)
