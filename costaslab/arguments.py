@@ -2,7 +2,6 @@
 
 import functools
 import os
-import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
@@ -81,15 +80,6 @@ def named_files() -> Iterator[None]:
         yield
     except Fault as fault:
         raise SettingError(str(fault)) from fault
-
-
-@contextmanager
-def without_dashes() -> Iterator[None]:
-    """Have a message that was written for a command name `bits`, and not `--bits`."""
-    try:
-        yield
-    except SettingError as error:
-        raise SettingError(re.sub(r"(?<![\w-])--(?=[a-z])", "", str(error))) from error.__cause__
 
 
 def _with_taps(taps: Array, link: Link, settings: LoopSettings) -> CostasDemodulator:

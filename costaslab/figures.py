@@ -20,7 +20,7 @@ from rt.measure.bench import loop_names
 from rt.measure.ber.curve import BerResults
 from rt.measure.pullin.curve import Curve
 from rt.measure.pullin.plan import DOWN, UP
-from rt.measure.pullin.run import Results
+from rt.measure.pullin.run import PullInResults
 from rt.measure.pullin.tracking import PHASE_STEP_DEGREES
 from rt.measure.pullin.trials import SHARE
 from rt.measure.responses import frequencies, step_times
@@ -195,7 +195,7 @@ def _draw_trade(axes: Any, curves: list[Curve]) -> None:
     axes.set_ylim(bottom=0)
 
 
-def pullin(results: Results) -> Figure:
+def pullin(results: PullInResults) -> Figure:
     """Draw one loop's trials carrier by carrier, or compare several loops."""
     curves = sorted(results.curves, key=lambda curve: (curve.design.damping, curve.design.bandwidth))
     title = f"{results.plan.link.mode.name.upper()}, {results.bench.title}"

@@ -14,8 +14,8 @@ from dsp.core.limits import SettingError, positive
 from dsp.link.settings import Link, LoopSettings
 from rt.measure.bench import Bench, each_loop
 from rt.measure.ber.curve import BerSweep, usual_ebn0s
-from rt.measure.pullin.plan import Plan
-from rt.measure.pullin.run import Results, measure_pull_in
+from rt.measure.pullin.plan import PullInPlan
+from rt.measure.pullin.run import PullInResults, measure_pull_in
 from rt.text import cell
 
 if TYPE_CHECKING:
@@ -55,7 +55,7 @@ class _Measurement:
 class PullIn(_Measurement):
     """What `pull_in` returns. Its fields are the keys of `costas pullin --json`."""
 
-    def __init__(self, results: Results) -> None:
+    def __init__(self, results: PullInResults) -> None:
         super().__init__(results.as_json())
         self._results = results
 
@@ -159,16 +159,15 @@ def pull_in(
 
     The other arguments are those of `receive`.
     """
-    with arguments.without_dashes():
-        link, acquire = Link.of(mode, rate, carrier, baud, tone), arguments.flag("acquire", acquire)
-        settings = LoopSettings(bare=not acquire, amplitude=amplitude)
-        loops = _loops(settings, link, bandwidth, damping, alpha, beta, hilbert, loop)
-        if acquire and loops[0].bare:
-            raise SettingError("acquire measures the full receiver: leave out alpha, beta, loop and the taps")
-        bench = Bench(link, loops, phases)
-        speed = bench.slow_ramp if ramp is None else positive("ramp", ramp)
-        plan = Plan.spanning(link, step, low, high, seconds=positive("dwell", dwell), seed=seed, ramp=speed)
-        return PullIn(measure_pull_in(plan, bench, snr))
+    link, acquire = Link.of(mode, rate, carrier, baud, tone), arguments.flag("acquire", acquire)
+    settings = LoopSettings(bare=not acquire, amplitude=amplitude)
+    loops = _loops(settings, link, bandwidth, damping, alpha, beta, hilbert, loop)
+    if acquire and loops[0].bare:
+        raise SettingError("acquire measures the full receiver: leave out alpha, beta, loop and the taps")
+    bench = Bench(link, loops, phases)
+    speed = bench.slow_ramp if ramp is None else positive("ramp", ramp)
+    plan = PullInPlan.spanning(link, step, low, high, seconds=positive("dwell", dwell), seed=seed, ramp=speed)
+    return PullIn(measure_pull_in(plan, bench, snr))
 
 
 def ber_curve(
@@ -210,18 +209,15 @@ def ber_curve(
 
     The other arguments are those of `receive`.
     """
-    with arguments.without_dashes():
-        link = Link.of(mode, rate, carrier, baud, rolloff=rolloff)
-        bare, equalizer = arguments.flag("bare", bare), arguments.flag("equalizer", equalizer)
-        settings = LoopSettings(bare=bare, amplitude=amplitude, equalizer=equalizer)
-        loops = _loops(settings, link, bandwidth, damping, alpha, beta, hilbert, loop)
-        if len(pair := arguments.one_or_more("echo", echo) or [0.0, 0.001]) != 2:
-            raise SettingError("echo must be a gain and a delay in seconds, like (0.3, 0.001)")
-        cable = Cable(offset=offset, ppm=ppm, echo=pair[0], echo_delay=pair[1])
-        link.mode.require("pattern", "counting bit errors")
-        sweep = BerSweep(
-            link, loops, arguments.one_or_more("ebn0", ebn0) or usual_ebn0s(link), bits, cable, seed
-        )
-        # Worker processes would run the user's script again, unless it guards itself against that.
-        deque(sweep.run(in_parallel=False), maxlen=0)
-        return BerCurve(sweep)
+    link = Link.of(mode, rate, carrier, baud, rolloff=rolloff)
+    bare, equalizer = arguments.flag("bare", bare), arguments.flag("equalizer", equalizer)
+    settings = LoopSettings(bare=bare, amplitude=amplitude, equalizer=equalizer)
+    loops = _loops(settings, link, bandwidth, damping, alpha, beta, hilbert, loop)
+    if len(pair := arguments.one_or_more("echo", echo) or [0.0, 0.001]) != 2:
+        raise SettingError("echo must be a gain and a delay in seconds, like (0.3, 0.001)")
+    cable = Cable(offset=offset, ppm=ppm, echo=pair[0], echo_delay=pair[1])
+    link.mode.require("pattern", "counting bit errors")
+    sweep = BerSweep(link, loops, arguments.one_or_more("ebn0", ebn0) or usual_ebn0s(link), bits, cable, seed)
+    # Worker processes would run the user's script again, unless it guards itself against that.
+    deque(sweep.run(in_parallel=False), maxlen=0)
+    return BerCurve(sweep)

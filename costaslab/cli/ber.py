@@ -1,6 +1,5 @@
 """costas ber: measure the bit error rate against Eb/N0."""
 
-from collections.abc import Sequence
 from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Context, Option
@@ -12,16 +11,14 @@ from costaslab.cli.groups.inputs import CardFlags
 from costaslab.cli.groups.link import LinkFlags
 from costaslab.cli.groups.loops import ComparedLoops, OwnCode
 from costaslab.cli.results import check_result_paths, deliver
-from costaslab.cli.sweeping import LISTENING_RATE, follow_live
+from costaslab.cli.sweeping import hear_sweep
 from costaslab.cli.terminal import announce_compiling, show_json, show_table, warn, with_progress
-from dsp.core.limits import MAX_RATE, whole
 from rt.errors import Fault
 from rt.text import cell
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-    from dsp.link.settings import LoopSettings
     from rt.measure.ber.curve import BerResults
 
 _SENDERS_FLAGS = (
@@ -57,33 +54,6 @@ def _show(sweep: "BerResults") -> None:
     warn(sweep.warnings)
 
 
-def _hear(
-    recording: str | None,
-    cards: CardFlags,
-    rate: int | None,
-    loops: Sequence["LoopSettings"],
-    measure_amplitude: bool,
-) -> "BerResults":
-    """Measure the sweep of `costas tx --ber` from a recording or, if there is none, from a sound card."""
-    from rt.devices.file import FileDevice
-    from rt.engine.exchange import Exchange
-    from rt.files.reader import AudioReader
-    from rt.measure.ber.follower import BerListener
-    from rt.measure.pullin.follower import REPEAT_SECONDS
-
-    rate = whole("rate", LISTENING_RATE if rate is None else rate, 8000, MAX_RATE)
-    if recording is None:
-        card = Exchange(cards.card(cards.device), rate, channel=cards.channel)
-        listener = BerListener(card, rate, loops, measure_amplitude, REPEAT_SECONDS)
-        results = follow_live(listener, listener.follow())
-    else:
-        file = Exchange(FileDevice(AudioReader(recording)), rate, channel=cards.channel)
-        results = with_progress("BER", BerListener(file, rate, loops, measure_amplitude).follow())
-    if results is None:
-        raise Fault("stopped before any point was measured")
-    return results
-
-
 def ber(
     context: Context,
     *,
@@ -111,6 +81,7 @@ def ber(
     """Measure the whole receiver's bit error rate against theory: simulated, or over a cable."""
     from dsp.link.settings import Link
     from rt.measure.ber.curve import BerSweep, usual_ebn0s
+    from rt.measure.ber.heard import HeardBer
 
     announce_compiling()
     source = code.take_from(source)
@@ -141,7 +112,13 @@ def ber(
         unused = dict.fromkeys(
             _SENDERS_FLAGS, "here, since the sweep brings its plan: give it to `costas tx`"
         )
-        return report(_hear(source, cards, signal.rate, loops, amplitude is None))
+        measurement = HeardBer(loops, measure_amplitude=amplitude is None)
+        results = hear_sweep("BER", measurement, source, cards, signal.rate)
+        if results is None or not results.done:
+            raise Fault(
+                "no whole point of a BER sweep was heard: send `costas tx --ber` again, and wait for it"
+            )
+        return report(results)
     unused = dict.fromkeys(("--device-rate", "--latency", "--channel"), "without --listen or FILE")
     sweep = BerSweep(link, loops, ebn0 or usual_ebn0s(link), bits, path.cable(link), path.seed)
     try:

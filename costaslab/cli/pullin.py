@@ -21,7 +21,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
     from rt.measure.pullin.curve import Curve
-    from rt.measure.pullin.run import Results
+    from rt.measure.pullin.run import PullInResults
 
 _SENDERS_FLAGS = ("--step", "--low", "--high", "--dwell", "--ramp", "--seed")
 
@@ -47,7 +47,7 @@ def _carrier_rows(curve: "Curve") -> Iterator[tuple[str, ...]]:
             )
 
 
-def _show(results: "Results") -> None:
+def _show(results: "PullInResults") -> None:
     from rt.measure.pullin.curve import runs_text
     from rt.measure.pullin.tracking import PHASE_STEP_DEGREES
     from rt.measure.pullin.trials import SHARE

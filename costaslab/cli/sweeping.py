@@ -1,32 +1,32 @@
-"""Runs a pull-in sweep for `pullin` or `signoff`: simulated, from a recording, or over a cable."""
+"""Follows a sweep in a recording or on a sound card, and runs a pull-in sweep for `pullin` or `signoff`."""
 
-from collections.abc import Callable, Generator
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Annotated, TypeVar
+from typing import TYPE_CHECKING, Annotated, Any, TypeVar
 
 from typer import Option
 
 from costaslab.cli import options as o
 from costaslab.cli.groups.inputs import CardFlags
 from costaslab.cli.terminal import StatusLine, say, with_progress
+from dsp.core.limits import MAX_RATE, whole
 from rt.errors import Fault
 
 if TYPE_CHECKING:
     from dsp.link.settings import Link
     from rt.measure.bench import Bench
-    from rt.measure.ber.follower import BerListener
-    from rt.measure.pullin.follower import Listener
-    from rt.measure.pullin.plan import Plan
-    from rt.measure.pullin.run import Results
+    from rt.measure.pullin.plan import PullInPlan
+    from rt.measure.pullin.run import PullInResults
+    from rt.measure.sweep.follower import Measurement, SweepResults
 
 Loopback = Annotated[
     bool, Option("--loopback", help="Measure through a card whose output is cabled to its input.")
 ]
 Listen = Annotated[bool, Option("--listen", help="Wait for another computer's `costas tx --sweep`.")]
 
-R = TypeVar("R")
+R = TypeVar("R", bound="SweepResults")
 
-LISTENING_RATE = 16_000
+_LISTENING_RATE = 16_000
 _LOOPBACK_PATIENCE = 8.0  # seconds: the opening silence, a card's slow start and two labels
 
 
@@ -61,15 +61,31 @@ class Cabling(SweepCards):
         vars(self).update(zip(names, values, strict=False))
 
 
-def follow_live(listener: "Listener | BerListener", parts: Generator[R, None, None]) -> R | None:
-    """Run the listener's `parts` under a status line. Ctrl-C keeps what has been measured."""
+def hear_sweep(
+    title: str, measurement: "Measurement[Any, R]", recording: str | None, cards: CardFlags, rate: int | None
+) -> R | None:
+    """Measure another computer's sweep, from a recording or else from a sound card.
+
+    `rate` is the one at which to listen. Ctrl-C keeps what has been measured.
+    """
+    from rt.devices.file import FileDevice
+    from rt.engine.exchange import Exchange
+    from rt.files.reader import AudioReader
+    from rt.measure.sweep.follower import REPEAT_SECONDS, Follower
+
+    rate = whole("rate", _LISTENING_RATE if rate is None else rate, 8000, MAX_RATE)
+    if recording is not None:
+        file = Exchange(FileDevice(AudioReader(recording)), rate, channel=cards.channel)
+        return with_progress(title, Follower(measurement, file, rate).follow())
     line, results = StatusLine(), None
 
     def tell(notice: str) -> None:
         line.clear()
         say(notice)
 
-    listener.tell, listener.show = tell, line.update
+    card = Exchange(cards.card(cards.input_name), rate, channel=cards.channel)
+    follower = Follower(measurement, card, rate, repeat_within=REPEAT_SECONDS, tell=tell, show=line.update)
+    parts = follower.follow()
     try:
         for results in parts:  # noqa: B007 - only the last state matters
             pass
@@ -83,13 +99,13 @@ def follow_live(listener: "Listener | BerListener", parts: Generator[R, None, No
 
 
 def run_sweep(
-    plan: "Plan",
+    plan: "PullInPlan",
     bench_for: Callable[["Link"], "Bench"],
     recording: str | None,
     cabling: SweepCards,
     listening_rate: int | None = None,
     snr: float | None = None,
-) -> "Results":
+) -> "PullInResults":
     """Measure, showing the progress. After Ctrl-C, return what has been measured.
 
     Args:
@@ -102,28 +118,22 @@ def run_sweep(
     """
     import numpy as np
 
-    from rt.devices.file import FileDevice
     from rt.engine.exchange import Exchange
-    from rt.files.reader import AudioReader
-    from rt.measure.pullin.follower import REPEAT_SECONDS, Listener
+    from rt.measure.pullin.heard import HeardPullIn
     from rt.measure.pullin.run import simulate
     from rt.measure.pullin.sweep import sweep_audio
+    from rt.measure.sweep.follower import Follower
 
-    link, rate, channel = plan.link, listening_rate or LISTENING_RATE, cabling.channel
-    if recording is not None:
-        file = Exchange(FileDevice(AudioReader(recording)), rate, channel=channel)
-        results = with_progress("Pull-in", Listener(file, rate, bench_for).follow())
-    elif cabling.listen:
-        card = Exchange(cabling.card(cabling.input_name), rate, channel=channel)
-        listener = Listener(card, rate, bench_for, repeat_within=REPEAT_SECONDS, warm_up=link)
-        results = follow_live(listener, listener.follow())
+    link, measurement = plan.link, HeardPullIn(bench_for, expected=plan.link)
+    if recording is not None or cabling.listen:
+        results = hear_sweep("Pull-in", measurement, recording, cabling, listening_rate)
     elif cabling.sends:
-        # The listener stops once it has every part, so the second sweep is played only after a dropout.
+        # The follower stops once it has every part, so the second sweep is played only after a dropout.
         audio = np.tile(sweep_audio(plan, cabling.level), 2)
         listening_card, playing_card = cabling.pair()
-        cable = Exchange(listening_card, link.rate, audio, playing_card, channel)
-        listener = Listener(cable, link.rate, bench_for, _LOOPBACK_PATIENCE, _LOOPBACK_PATIENCE, warm_up=link)
-        results = with_progress("Pull-in", listener.follow())
+        cable = Exchange(listening_card, link.rate, audio, playing_card, cabling.channel)
+        follower = Follower(measurement, cable, link.rate, _LOOPBACK_PATIENCE, _LOOPBACK_PATIENCE)
+        results = with_progress("Pull-in", follower.follow())
     else:
         results = with_progress("Pull-in", simulate(plan, bench_for(link), snr))
     if results is None:

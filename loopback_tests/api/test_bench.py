@@ -9,7 +9,7 @@ import soundfile
 from scipy import signal
 
 from loopback_tests.helpers import ROOT
-from rt.measure.pullin.sweep import label_audio
+from rt.measure.sweep.labels import label_audio
 
 BER_SWEEP = ROOT / "loopback_tests" / "data" / "ber-sweep-v1.flac"
 

@@ -15,7 +15,7 @@ from scipy.stats import binomtest
 from costaslab import experiments
 from loopback_tests.helpers import noise
 from rt.measure.ber.curve import BerSweep
-from rt.measure.pullin.run import Results
+from rt.measure.pullin.run import PullInResults
 
 WIDTHS = "--bandwidth 50 --bandwidth 100 --bandwidth 200 --bandwidth 500 --bandwidth 1000"
 
@@ -86,7 +86,7 @@ def test_ber_says_when_the_receiver_cannot_lock(costas):
 
 
 def test_ctrl_c_keeps_the_finished_points(costas, monkeypatch):
-    add_step, collect = Results.add_step, BerSweep._collect
+    add_step, collect = PullInResults.add_step, BerSweep._collect
 
     def five_steps(self, *arguments):
         if self.done == 5:
@@ -97,7 +97,7 @@ def test_ctrl_c_keeps_the_finished_points(costas, monkeypatch):
         yield next(collect(self, counts))
         raise KeyboardInterrupt
 
-    monkeypatch.setattr(Results, "add_step", five_steps)
+    monkeypatch.setattr(PullInResults, "add_step", five_steps)
     monkeypatch.setattr(BerSweep, "_collect", one_point)
     assert len(costas.json("pullin --csv a.csv --plot a.png")["points"]) == len(rows("a.csv")) == 5
     assert len(costas.json("ber --bits 1000 --csv a.csv --plot a.png")["points"]) == len(rows("a.csv")) == 1

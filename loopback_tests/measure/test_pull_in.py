@@ -12,13 +12,13 @@ from costaslab.experiments import pull_in
 from dsp.link.chains.demodulators import textbook_loop
 from dsp.link.settings import Link, LoopSettings
 from rt.measure.bench import Bench
-from rt.measure.pullin.plan import Plan
+from rt.measure.pullin.plan import PullInPlan
 from rt.measure.pullin.run import measure_pull_in
 
 
 def curve(mode="bpsk", bandwidth=200, step=50, seed=0, loop=None, phases=None, whole_band=False, **plan):
     link, settings = Link.of(mode), LoopSettings(bandwidth, bare=True, demodulator=loop)
-    plan = Plan.spanning(link, step, seed=seed, **{"ramp": 5000} | plan)
+    plan = PullInPlan.spanning(link, step, seed=seed, **{"ramp": 5000} | plan)
     return measure_pull_in(plan, Bench(link, (settings,), phases, whole_band)).curves[0]
 
 

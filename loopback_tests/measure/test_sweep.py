@@ -18,12 +18,13 @@ from rt.errors import Fault
 from rt.files.reader import AudioReader
 from rt.measure.bench import Bench
 from rt.measure.pullin import sweep
-from rt.measure.pullin.follower import Listener
-from rt.measure.pullin.plan import Plan
-from rt.measure.sweep.labels import LabelFinder
+from rt.measure.pullin.heard import HeardPullIn
+from rt.measure.pullin.plan import PullInPlan
+from rt.measure.sweep.follower import Follower
+from rt.measure.sweep.labels import LabelFinder, label_audio
 
 DATA = Path(__file__).parent.parent / "data"
-PLAN = Plan.spanning(Link.of(carrier=2000), 200, 1600, 2400, seconds=0.5, ramp=1000)
+PLAN = PullInPlan.spanning(Link.of(carrier=2000), 200, 1600, 2400, seconds=0.5, ramp=1000)
 
 
 def sent(plan=PLAN):
@@ -101,7 +102,7 @@ def test_a_lost_opening_costs_one_step(costas):
 
 @pytest.mark.parametrize(("mode", "lost", "filled"), [("bpsk", 256, 0), ("bpsk", 256, 256), ("am", 37, 0)])
 def test_a_lost_block_is_reported_and_not_measured(costas, mode, lost, filled):
-    plan = Plan.spanning(Link.of(mode), 100, 1800, 2200, seconds=0.5, ramp=1000)
+    plan = PullInPlan.spanning(Link.of(mode), 100, 1800, 2200, seconds=0.5, ramp=1000)
     audio, _, parts = sent(plan)
     for at in (parts[-1] + 8500, parts[plan.carriers.index(2100)] + 3000):
         audio = np.concatenate((audio[:at], np.zeros(filled), audio[at + lost :]))
@@ -121,7 +122,7 @@ def test_a_lost_block_in_format_1_is_reported_too(costas):
 
 
 def test_a_cable_that_limits_the_band_is_not_damage_and_hold_in_covers_pull_in(costas):
-    audio = sent(Plan.spanning(Link.of(), 250, 250, 2000, seconds=0.5))[0]
+    audio = sent(PullInPlan.spanning(Link.of(), 250, 250, 2000, seconds=0.5))[0]
     cable = Channel(8000, Cable(snr=40, ppm=-200, band=(150, 3850)))
     result = hear(costas, cable.process(audio), "--bandwidth 1000")
     assert result["missed_hz"] == []
@@ -134,11 +135,10 @@ def follow(audio, folder, **options):
     notices, lines = [], []
     exchange = Exchange(FileDevice(AudioReader(str(folder / "heard.wav"))), 8000)
     loops = (LoopSettings(100, bare=True),)
-    listener = Listener(
-        exchange, 8000, lambda link: Bench(link, loops, 4), tell=notices.append, show=lines.append, **options
-    )
+    measurement = HeardPullIn(lambda link: Bench(link, loops, 4), PLAN.link)
+    follower = Follower(measurement, exchange, 8000, tell=notices.append, show=lines.append, **options)
     try:
-        return list(listener.follow())[-1], notices, lines
+        return list(follower.follow())[-1], notices, lines
     except Fault as fault:
         return fault, notices, lines
 
@@ -180,7 +180,7 @@ def format_1(carrier):
     ids=range(9),
 )
 def test_a_plan_that_cannot_be_measured_gets_one_line(costas, label, words):
-    soundfile.write("odd.wav", np.pad(sweep.label_audio(label, 8000, 0.5), 8000), 8000)
+    soundfile.write("odd.wav", np.pad(label_audio(label, 8000, 0.5), 8000), 8000)
     assert words in costas.refuses(1, "pullin odd.wav")
 
 
@@ -198,7 +198,7 @@ def test_a_label_with_any_odd_field_is_sound_or_refused(place, word):
 
 @pytest.mark.parametrize("mode", ["am", "bpsk"])
 def test_every_label_is_found_once_whatever_step_comes_before_it(mode):
-    plan = Plan.spanning(Link.of(mode), 200, seconds=0.1, ramp=5000)
+    plan = PullInPlan.spanning(Link.of(mode), 200, seconds=0.1, ramp=5000)
     audio, finder = Channel(8000, Cable(ppm=3000)).process(sent(plan)[0]), LabelFinder(8000, sweep.read_label)
     found = [label for at in range(0, len(audio), 9999) for _, label in finder.process(audio[at : at + 9999])]
     assert [label.part for label in found] == list(range(len(plan.carriers) + 2))

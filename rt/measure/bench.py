@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from dsp.carrier.loop_design import LoopDesign, theta
 from dsp.core.limits import SettingError, whole
 from dsp.core.signals import Demodulator, Trace
+from dsp.core.spelling import spelt
 from dsp.link.chains.demodulators import bare_demodulator, measure_delay
 from dsp.link.receiver import Receiver
 from dsp.link.settings import Link, LoopSettings
@@ -24,7 +25,9 @@ def each_loop(
     widths: Sequence[float | None] = bandwidths if bandwidths else (settings.bandwidth,)
     pairs = list(itertools.product(dampings or [settings.damping], widths))
     if len(pairs) > _MOST_LOOPS:
-        raise SettingError(f"that is {len(pairs)} loops, over {_MOST_LOOPS}: give fewer --bandwidth values")
+        raise SettingError(
+            f"that is {len(pairs)} loops, over {_MOST_LOOPS}: give fewer {spelt('bandwidth')} values"
+        )
     return tuple(replace(settings, bandwidth=bandwidth, damping=damping) for damping, bandwidth in pairs)
 
 
@@ -74,7 +77,7 @@ class Bench:
     """False stops at the first failure on each side, which gives the range but no holes or reach."""
 
     def __post_init__(self) -> None:
-        whole("--phases", self.fewest_trials, 1, 64)
+        whole("phases", self.fewest_trials, 1, 64)
         self.designs  # noqa: B018 - an unstable loop is refused before any work is done
 
     @property

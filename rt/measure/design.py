@@ -17,7 +17,7 @@ def predictions(loop: LoopDesign, link: Link, snr: float) -> dict[str, Any]:
         link: The signal, whose baud rate the phase variance depends on.
         snr: The SNR in dB, taken over 0 to rate/2, at which to give the phase variance.
     """
-    esn0 = number("--snr", snr, -50, 50) + 10 * math.log10(link.rate / 2 / link.baud)
+    esn0 = number("snr", snr, -50, 50) + 10 * math.log10(link.rate / 2 / link.baud)
     return {
         "alpha": loop.alpha,
         "beta": loop.beta,

@@ -16,6 +16,7 @@ from dsp.carrier.detectors import DETECTORS
 from dsp.carrier.loop_design import LoopDesign, design_of
 from dsp.core.arrays import Array
 from dsp.core.limits import SettingError, positive
+from dsp.core.spelling import spelt
 from dsp.link.settings import Link, LoopSettings
 from rt.measure.pullin.tracking import SETTLED_SHARE
 from rt.sinks.base import Block, Gap, Sink
@@ -228,7 +229,9 @@ class StepMeter(Sink[Block | Gap]):
         try:
             design = _at_this_level(link, settings, output[first:last])
         except SettingError:
-            return StepResponse(unknown="at this level the linear model is not stable: check --amplitude")
+            return StepResponse(
+                unknown=f"at this level the linear model is not stable: check {spelt('amplitude')}"
+            )
         result = measure_step(output[first:last], phase[first:last], design)
         if result.time_s is not None:
             result.time_s += (origin + first) / link.rate

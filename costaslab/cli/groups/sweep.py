@@ -9,7 +9,7 @@ from costaslab.cli import options as o
 
 if TYPE_CHECKING:
     from dsp.link.settings import Link
-    from rt.measure.pullin.plan import Plan
+    from rt.measure.pullin.plan import PullInPlan
 
 
 @dataclass
@@ -24,8 +24,10 @@ class SweepFlags:
         float | None, o.in_hertz("The speed of the hold-in ramp. [default: 200 or less]", "HZ/S")
     ] = None
 
-    def plan(self, link: "Link", seed: int, usual_ramp: float = 200) -> "Plan":
-        from rt.measure.pullin.plan import Plan
+    def plan(self, link: "Link", seed: int, usual_ramp: float = 200) -> "PullInPlan":
+        from rt.measure.pullin.plan import PullInPlan
 
         ramp = usual_ramp if self.ramp is None else self.ramp
-        return Plan.spanning(link, self.step, self.low, self.high, seconds=self.dwell, seed=seed, ramp=ramp)
+        return PullInPlan.spanning(
+            link, self.step, self.low, self.high, seconds=self.dwell, seed=seed, ramp=ramp
+        )

@@ -14,6 +14,7 @@ from dsp.analysis.theory import ber_theory, confidence_interval, noise_variance
 from dsp.carrier.loop_design import LoopDesign
 from dsp.channels.cable import Cable, Channel
 from dsp.core.limits import MAX_BITS, MAX_SWEEP_POINTS, SettingError, number, whole
+from dsp.core.spelling import spelt
 from dsp.link.back_end import BackEnd
 from dsp.link.receiver import Receiver
 from dsp.link.settings import Link, LoopSettings
@@ -114,7 +115,7 @@ def _count(job: _Job) -> Counts:
     most_samples = 2 * job.bits * samples_per_bit + link.samples(_ACQUISITION_SYMBOLS)
     while (wanted := job.bits - back_end.decoder.counts.bits) > 0 and transmitter.sent < most_samples:
         count = min(_BLOCK, round(wanted * samples_per_bit) + link.samples(8))
-        back_end.process(receiver.process(channel.process(transmitter.generate(count))))
+        back_end.receive(channel.process(transmitter.generate(count)))
     return counts_of(back_end, transmitter.sent)
 
 
@@ -211,21 +212,23 @@ class BerSweep(BerResults):
         seed: int = 0,
     ) -> None:
         link.mode.require("pattern", "counting bit errors")
-        whole("--bits", bits, 1, MAX_BITS)
-        whole("--seed", seed, 0, 2**32 - 1)
+        whole("bits", bits, 1, MAX_BITS)
+        whole("seed", seed, 0, 2**32 - 1)
         # Bad settings are refused here, since a worker process could not report them as clearly.
         for settings in loops:
             Receiver(link, settings)
         Channel(link.rate, cable := cable or Cable())
         bit_rate = link.baud * link.constellation.bits_per_symbol
         snrs = [
-            -10 * math.log10(noise_variance(1, link.rate, bit_rate, number("--ebn0", db, -20, 60)))
+            -10 * math.log10(noise_variance(1, link.rate, bit_rate, number("ebn0", db, -20, 60)))
             for db in ebn0s
         ]
         samples = bits * link.rate / bit_rate
         shares = math.ceil(samples / _JOB_SAMPLES)
         if shares * len(ebn0s) * len(loops) > MAX_SWEEP_POINTS:
-            raise SettingError("that many bits would take days: lower --bits or give fewer --ebn0 values")
+            raise SettingError(
+                f"that many bits would take days: lower {spelt('bits')} or give fewer {spelt('ebn0')} values"
+            )
         self._parallel = samples * len(ebn0s) * len(loops) > _WORTH_PROCESSES and (os.cpu_count() or 1) > 1
         self._jobs = [
             _Job(

@@ -1,29 +1,32 @@
 """The sweep that carries a BER curve over a cable. docs/bench.md defines its format.
 
-The sender adds the noise, since a cable has almost none. Each point follows a label, an AX.25 frame with
-the whole plan and the point's number, so a listener can join in anywhere.
+The sender adds the noise, since a cable has almost none. Each point follows a label of its own.
 """
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 
 from dsp.analysis.theory import noise_variance
 from dsp.core.arrays import Array
 from dsp.core.limits import MAX_BITS, SettingError, number, positive, whole
+from dsp.core.spelling import spelt
 from dsp.link.settings import Link
 from dsp.link.transmitter import Transmitter
 from rt.engine.impaired import NOISE_PEAK
-from rt.errors import Fault
-from rt.measure.pullin.sweep import label_audio
+from rt.measure.sweep.labels import (
+    OPENING_SECONDS,
+    Label,
+    label_audio,
+    reading_a_label,
+    require_room_for_labels,
+)
 
 GAP_SECONDS = 0.3
-"""The silence on each side of a point. The listener measures the cable's own noise in it."""
+"""The silence on each side of a point. The follower measures the cable's own noise in it."""
 
 _MAGIC = b"BER "
-_OPENING_SECONDS = 1.5  # of silence, in which a sound card wakes up
 _LABEL_SECONDS = 0.8  # a typical one, for estimating a sweep's length
 _LEAD_IN_SYMBOLS = 600  # for the receiver to lock in, and for the tester to find the pattern
 _MOST_POINTS = 16  # so that a label stays as short as `LabelFinder` needs
@@ -40,21 +43,21 @@ class BerPlan:
 
     def __post_init__(self) -> None:
         self.link.mode.require("pattern", "counting bit errors")
-        if self.link.rate < 8000:
-            raise SettingError(f"a sweep needs a rate of 8000 or more, not {self.link.rate}: raise --rate")
-        whole("the number of --ebn0 values", len(self.ebn0s), 1, _MOST_POINTS)
+        require_room_for_labels(self.link)
+        whole(f"the number of {spelt('ebn0')} values", len(self.ebn0s), 1, _MOST_POINTS)
         whole("its length in symbols", self.symbols, _LEAD_IN_SYMBOLS, MAX_BITS)
         for db in self.ebn0s:
-            number("--ebn0", db, -20, 60)
+            number("ebn0", db, -20, 60)
         if self.seconds_from(0) * max(self.link.rate, 16_000) > _MOST_SAMPLES:
             raise SettingError(
-                f"the sweep would take {self.seconds_from(0) / 60:.0f} minutes: lower --bits or raise --baud"
+                f"the sweep would take {self.seconds_from(0) / 60:.0f} minutes: "
+                f"lower {spelt('bits')} or raise {spelt('baud')}"
             )
 
     @classmethod
     def counting(cls, link: Link, ebn0s: list[float], bits: int) -> "BerPlan":
         """Return a plan in which a receiver can count about `bits` bits at each Eb/N0, taken to 0.01 dB."""
-        symbols = -(-whole("--bits", bits, 1, MAX_BITS) // link.constellation.bits_per_symbol)
+        symbols = -(-whole("bits", bits, 1, MAX_BITS) // link.constellation.bits_per_symbol)
         return cls(link, symbols + _LEAD_IN_SYMBOLS, tuple(round(db, 2) for db in ebn0s))
 
     @property
@@ -62,19 +65,14 @@ class BerPlan:
         """The length of each point."""
         return self.link.samples(self.symbols)
 
-    def seconds_from(self, point: int) -> float:
+    def seconds_from(self, part: int) -> float:
         """Return roughly how long the sweep takes from this point on."""
-        return (len(self.ebn0s) - point) * (self.samples / self.link.rate + _LABEL_SECONDS + 2 * GAP_SECONDS)
+        return (len(self.ebn0s) - part) * (self.samples / self.link.rate + _LABEL_SECONDS + 2 * GAP_SECONDS)
 
     def noise_to_signal(self, point: int) -> float:
         """Return the power of the noise that the sender adds at this point, over the signal's."""
         bit_rate = self.link.baud * self.link.constellation.bits_per_symbol
         return noise_variance(1, self.link.rate, bit_rate, self.ebn0s[point])
-
-
-class BerLabel(NamedTuple):
-    plan: BerPlan
-    point: int
 
 
 def write_ber_label(plan: BerPlan, point: int) -> bytes:
@@ -85,7 +83,7 @@ def write_ber_label(plan: BerPlan, point: int) -> bytes:
     return _MAGIC + " ".join(words).encode()
 
 
-def read_ber_label(payload: bytes) -> BerLabel | None:
+def read_ber_label(payload: bytes) -> Label[BerPlan] | None:
     """Return what a frame says about a BER sweep, or None if it is some other frame.
 
     Raises:
@@ -93,18 +91,13 @@ def read_ber_label(payload: bytes) -> BerLabel | None:
     """
     if not payload.startswith(_MAGIC):
         return None
-    cause = "is in a form that this version cannot read"
-    try:
+    with reading_a_label(sent_with="ber"):
         version, point, mode, rate, carrier, baud, rolloff, symbols, *ebn0s = payload.decode().split()[1:]
-        if version == "1":
-            link = Link.of(mode, int(rate), float(carrier), float(baud), rolloff=float(rolloff))
-            plan = BerPlan(link, int(symbols), tuple(map(float, ebn0s)))
-            return BerLabel(plan, whole("its point", int(point), 0, len(ebn0s) - 1))
-    except SettingError as error:
-        cause = f"cannot be measured ({str(error).partition(': ')[0]})"
-    except (ValueError, OverflowError):
-        pass
-    raise Fault(f"the sweep's plan {cause}: send it again with `costas tx --ber`, from the same version")
+        if version != "1":
+            raise ValueError("a later format")
+        link = Link.of(mode, int(rate), float(carrier), float(baud), rolloff=float(rolloff))
+        plan = BerPlan(link, int(symbols), tuple(map(float, ebn0s)))
+        return Label(plan, whole("its point", int(point), 0, len(ebn0s) - 1), format=1)
 
 
 def _pieces(plan: BerPlan, level: float, seed: int) -> Iterator[Array]:
@@ -113,7 +106,7 @@ def _pieces(plan: BerPlan, level: float, seed: int) -> Iterator[Array]:
     # The signal is as strong at every point, and leaves room for the strongest noise.
     scale = np.float32(level / (1 + NOISE_PEAK * max(deviations)))
     gap, random = np.zeros(round(GAP_SECONDS * link.rate), np.float32), np.random.default_rng(seed)
-    yield np.zeros(round(_OPENING_SECONDS * link.rate), np.float32)
+    yield np.zeros(round(OPENING_SECONDS * link.rate), np.float32)
     for point in points:
         noise = np.float32(deviations[point]) * random.standard_normal(plan.samples, np.float32)
         yield from (label_audio(write_ber_label(plan, point), link.rate, level), gap)
@@ -123,5 +116,5 @@ def _pieces(plan: BerPlan, level: float, seed: int) -> Iterator[Array]:
 
 def ber_sweep_audio(plan: BerPlan, level: float, seed: int = 0) -> Array:
     """Return the whole sweep at the plan's rate. Signal and noise together have a peak of about `level`."""
-    level, seed = positive("--level", level, 1), whole("--seed", seed, 0, 2**32 - 1)
+    level, seed = positive("level", level, 1), whole("seed", seed, 0, 2**32 - 1)
     return np.concatenate(list(_pieces(plan, level, seed)))

@@ -13,7 +13,7 @@ import numpy as np
 from dsp.analysis.spectra import fast_length, strongest_line
 from dsp.core.arrays import Array, power
 from dsp.link.settings import Link
-from rt.measure.pullin.plan import RAMP_REST_SECONDS, Plan, Ramp, RampPiece, trap_offsets
+from rt.measure.pullin.plan import RAMP_REST_SECONDS, PullInPlan, Ramp, RampPiece, trap_offsets
 from rt.measure.pullin.trials import Step, quadrature
 
 Cut = Callable[[int, int], Array]
@@ -85,7 +85,7 @@ def compare(heard: Array, sent: Array, link: Link) -> Likeness:
     return Likeness(correlation, bool(changes.max() > limit), power(heard))
 
 
-def measure_clock_ratio(cut: Cut, due: int, plan: Plan, carrier: float) -> float:
+def measure_clock_ratio(cut: Cut, due: int, plan: PullInPlan, carrier: float) -> float:
     """Return the sender's clock rate over ours, from the line at twice the carrier in a squared step."""
     rate = plan.link.rate
     z = _analytic(cut(due, min(len(plan.message), round(10 * rate))))
@@ -104,7 +104,9 @@ def _find_start(cut: Cut, due: int, sent: Array, rate: int, head_seconds: float)
     return due - slack + int((match / np.cumsum(np.abs(pattern) ** 2)[overlap - 1]).argmax())
 
 
-def take_step(cut: Cut, due: int, plan: Plan, carrier: float, ratio: float) -> tuple[Step, Likeness, int]:
+def take_step(
+    cut: Cut, due: int, plan: PullInPlan, carrier: float, ratio: float
+) -> tuple[Step, Likeness, int]:
     """Find the step on `carrier` that is due at a sample number. Return it, its state and its start.
 
     `ratio` is the sender's clock rate over ours.

@@ -5,13 +5,14 @@ from dataclasses import dataclass, field
 from typing import Any, Literal, NamedTuple
 
 from dsp.carrier.loop_design import LoopDesign
-from rt.measure.pullin.plan import DOWN, UP, Plan
+from dsp.core.spelling import spelt
+from rt.measure.pullin.plan import DOWN, UP, PullInPlan
 from rt.measure.pullin.tracking import Hold, Steady
 from rt.measure.pullin.trials import Outcome
 
 _SIDES = {DOWN: "lower", UP: "upper"}
 _NOTEWORTHY_LOSS_DB = 1.0  # this takes a tenth off the gain of a BPSK loop, and a fifth in AM
-_FLAGS = {DOWN: "--low", UP: "--high"}
+_END_SETTINGS = {DOWN: "low", UP: "high"}
 
 
 class Edge(NamedTuple):
@@ -55,7 +56,7 @@ def runs_of(chosen: set[float], carriers: list[float]) -> list[tuple[float, floa
 class Curve:
     """What is known so far about one loop. Frequencies are the planned ones, in Hz."""
 
-    plan: Plan
+    plan: PullInPlan
     design: LoopDesign
     name: str
     outcomes: dict[float, Outcome] = field(default_factory=dict)
@@ -137,14 +138,14 @@ class Curve:
                 if (loss := self.losses_db.get(failed, 0.0)) > _NOTEWORTHY_LOSS_DB:
                     found.append(
                         f"the range ends at {failed:g} Hz, where the signal arrives {loss:.1f} dB weaker, "
-                        "which narrows the loop: try --device-rate 48000 at both ends"
+                        f"which narrows the loop: try {spelt('device_rate', 48000)} at both ends"
                     )
         bounds = [way for way in (DOWN, UP) if self.pull_in(way).limit == "end of sweep"]
         if bounds:
             ends = " and ".join(dict.fromkeys(f"{self.plan.end(way):g}" for way in bounds))
             found.append(
                 f"the loop still locks where the sweep ends, at {ends} Hz, so the pull-in range is only "
-                f"a bound: widen {' and '.join(_FLAGS[way] for way in bounds)}"
+                f"a bound: widen {' and '.join(spelt(_END_SETTINGS[way]) for way in bounds)}"
             )
         low, high = (self.pull_in(way).carrier or 0 for way in (DOWN, UP))
         if any(low < trap < high for trap in self.plan.traps.difference(self.plan.carriers)):
@@ -168,7 +169,7 @@ class Curve:
             if outcome and outcome.marginal and len(beyond) == 2 and all(o and o.locked for o in beyond):
                 return [
                     f"the {_SIDES[direction]} end of the pull-in range hangs on {outward[place]:g} Hz, where "
-                    f"{outcome.share_text} of the trials lock: another --seed may move it far"
+                    f"{outcome.share_text} of the trials lock: another {spelt('seed')} may move it far"
                 ]
             if not (outcome and outcome.locked):
                 break
@@ -180,7 +181,9 @@ class Curve:
         if self.steady and self.steady.jitter is None:
             found.append("there is no jitter or settling time, since the loop did not stay locked for them")
         elif self.steady and self.steady.settling_time is None:
-            found.append("the loop had not settled after the phase step: try a longer --dwell, or less noise")
+            found.append(
+                f"the loop had not settled after the phase step: try a longer {spelt('dwell')}, or less noise"
+            )
         for direction in (DOWN, UP):
             found += self._short_hold(direction, self.pull_in(direction).carrier)
         return found
@@ -197,7 +200,7 @@ class Curve:
         cause = (
             "the VCO still followed, but the output was too distorted or noisy to pass"
             if hold.limit == "distortion"
-            else f"the loop could not keep up with {self.plan.ramp:g} Hz/s; try a slower --ramp"
+            else f"the loop could not keep up with {self.plan.ramp:g} Hz/s; try a slower {spelt('ramp')}"
         )
         return [f"hold-in ends at {hold.carrier:g} Hz, inside the pull-in range: {cause}"]
 

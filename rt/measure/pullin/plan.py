@@ -10,6 +10,7 @@ import numpy as np
 
 from dsp.core.arrays import Array
 from dsp.core.limits import MAX_SWEEP_POINTS, SettingError, below_nyquist, number, whole
+from dsp.core.spelling import spelt
 from dsp.filters.oscillator import Oscillator
 from dsp.link.settings import Link
 from dsp.link.sources import random_source
@@ -20,6 +21,7 @@ DOWN, UP = -1, 1
 
 RAMP_REST_SECONDS = 1.0
 _RAMP_END_SECONDS = 0.1
+_BETWEEN_PARTS_SECONDS = 0.95  # over a cable: a typical label, and the silence on each side of it
 _FINEST_STEP_HZ = 0.01
 _MOST_TRAPS = 16  # on each side; at the usual 500 baud that covers 4 kHz
 _MOST_STEP_SAMPLES = 2**23  # a step is held in memory whole, at some 60 bytes a sample
@@ -94,7 +96,7 @@ class Ramp:
 
 
 @dataclass(frozen=True)
-class Plan:
+class PullInPlan:
     """Steps on the carriers nominal + k·`step` for k from `first` to `last`, then a ramp each way."""
 
     link: Link
@@ -113,30 +115,34 @@ class Plan:
 
     def __post_init__(self) -> None:
         if self.link.mode.pulse != "rect":
-            raise SettingError(f"pull-in is measured on am or bpsk, not {self.link.mode.name}: change --mode")
+            raise SettingError(
+                f"pull-in is measured on am or bpsk, not {self.link.mode.name}: change {spelt('mode')}"
+            )
         longest = min(60, math.floor(_MOST_STEP_SAMPLES / self.link.rate - self.spread))
         if not 0.1 <= self.seconds <= longest:
-            raise SettingError(f"--dwell must be from 0.1 to {longest} seconds, not {self.seconds:g}")
+            raise SettingError(f"must be from 0.1 to {longest} seconds, not {self.seconds:g}", "dwell")
         if not 5 <= self.ramp <= 5000:
-            raise SettingError(f"--ramp must be from 5 to 5000 Hz/s, not {self.ramp:g}")
-        whole("--seed", self.seed, 0, 2**32 - 1)
-        number("--step", self.step, _FINEST_STEP_HZ)
+            raise SettingError(f"must be from 5 to 5000 Hz/s, not {self.ramp:g}", "ramp")
+        whole("seed", self.seed, 0, 2**32 - 1)
+        number("step", self.step, _FINEST_STEP_HZ)
         if not self.first <= 0 <= self.last:
-            raise SettingError("the sweep must include the nominal carrier: widen --low and --high")
+            raise SettingError(
+                f"the sweep must include the nominal carrier: widen {spelt('low')} and {spelt('high')}"
+            )
         if self.last - self.first >= MAX_SWEEP_POINTS:
-            raise SettingError(f"the sweep has over {MAX_SWEEP_POINTS} points: use a larger --step")
+            raise SettingError(f"the sweep has over {MAX_SWEEP_POINTS} points: use a larger {spelt('step')}")
         for direction in (DOWN, UP):
             below_nyquist("carrier", self.end(direction), self.link.rate)
         if (samples := max(self.ramp_towards(way).samples for way in (DOWN, UP))) > _MOST_RAMP_SAMPLES:
             raise SettingError(
                 f"a hold-in ramp of {self.ramp:g} Hz/s would be {samples / self.link.rate / 60:.0f} minutes "
-                "of signal: raise --ramp, or bring --low and --high closer"
+                f"of signal: raise {spelt('ramp')}, or bring {spelt('low')} and {spelt('high')} closer"
             )
 
     @classmethod
     def spanning(
         cls, link: Link, step: float, low: float | None = None, high: float | None = None, **rest: Any
-    ) -> "Plan":
+    ) -> "PullInPlan":
         """Plan a sweep from `low` to `high` Hz, which by default are 100 Hz inside the band's edges.
 
         Args:
@@ -144,12 +150,12 @@ class Plan:
             step: Hz between two carriers of the grid.
             low: The lowest carrier, in Hz.
             high: The highest carrier, in Hz.
-            rest: The other fields of `Plan`, by name.
+            rest: The other fields of `PullInPlan`, by name.
         """
         lowest, highest = min(100.0, link.carrier), max(link.rate / 2 - 100, link.carrier)
-        low = lowest if low is None else below_nyquist("--low", low, link.rate)
-        high = highest if high is None else below_nyquist("--high", high, link.rate)
-        step = number("--step", step, _FINEST_STEP_HZ)
+        low = lowest if low is None else below_nyquist("low", low, link.rate)
+        high = highest if high is None else below_nyquist("high", high, link.rate)
+        step = number("step", step, _FINEST_STEP_HZ)
         first = math.ceil((low - link.carrier) / step - 1e-9)
         last = math.floor((high - link.carrier) / step + 1e-9)
         return cls(link, step, first, last, **rest)
@@ -198,5 +204,14 @@ class Plan:
         """Return the step on this carrier, at unit amplitude."""
         return np.asarray(self.message * Oscillator(self.link.rate, carrier).generate(len(self.message)).real)
 
+    def seconds_from(self, part: int) -> float:
+        """Return roughly how long the sweep takes over a cable, from this part on."""
+        ramps = [self.ramp_towards(way).samples / self.link.rate for way in (DOWN, UP)]
+        parts = ([self.seconds + self.spread] * len(self.carriers) + ramps)[part:]
+        return sum(parts) + len(parts) * _BETWEEN_PARTS_SECONDS
+
     def ramp_towards(self, direction: int) -> Ramp:
         return Ramp(self.link, self.end(direction), self.ramp, self.seed)
+
+
+Plan = PullInPlan

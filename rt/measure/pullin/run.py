@@ -1,6 +1,6 @@
 """The pull-in measurement: its results as they come in, and the simulated way of making it.
 
-Simulated steps and steps heard over a cable (`listener.py`) go into the same `Results`.
+Simulated steps and steps heard over a cable (`heard.py`) go into the same `PullInResults`.
 """
 
 from collections.abc import Iterator
@@ -13,10 +13,10 @@ import numpy as np
 from dsp.channels.cable import Cable, Channel
 from dsp.core.arrays import Array, power
 from dsp.core.limits import MAX_SWEEP_POINTS, SettingError, number
+from dsp.core.spelling import spelt
 from rt.measure.bench import Bench, build, loop_names
 from rt.measure.pullin.curve import Curve, runs_of, runs_text
-from rt.measure.pullin.plan import DOWN, UP
-from rt.measure.pullin.plan import Plan as Plan
+from rt.measure.pullin.plan import DOWN, UP, PullInPlan
 from rt.measure.pullin.tracking import RampJudge, measure_steady
 from rt.measure.pullin.trials import Judge, Outcome, Step
 
@@ -35,13 +35,14 @@ def _outcome_in_range(judge: Judge, step: Step, sure: bool) -> Outcome:
     return judge.outcome(step.longer(), sure=True) if step.longer and not outcome.locked else outcome
 
 
-class Results:
+class PullInResults:
     """One curve for each loop of the bench. They are worth reading at any moment of a sweep."""
 
-    def __init__(self, plan: Plan, bench: Bench) -> None:
+    def __init__(self, plan: PullInPlan, bench: Bench) -> None:
         if len(plan.carriers) * len(bench.loops) > MAX_SWEEP_POINTS:
             raise SettingError(
-                f"the sweep has over {MAX_SWEEP_POINTS} points: use a larger --step or fewer bandwidths"
+                f"the sweep has over {MAX_SWEEP_POINTS} points: "
+                f"use a larger {spelt('step')} or fewer bandwidths"
             )
         self.plan, self.total = plan, len(plan.carriers) + 2
         self.jitter_noise = "in the cable's own noise"
@@ -159,7 +160,7 @@ def _best_correlation(snr: float | None) -> float:
     return 1.0 if snr is None else float((1 + 0.5 * 10 ** (-snr / 10)) ** -0.5)
 
 
-def simulate(plan: Plan, bench: Bench, snr: float | None = None) -> Iterator[Results]:
+def simulate(plan: PullInPlan, bench: Bench, snr: float | None = None) -> Iterator[PullInResults]:
     """Measure on a simulated signal, and yield the results so far after each piece of work.
 
     Args:
@@ -168,7 +169,7 @@ def simulate(plan: Plan, bench: Bench, snr: float | None = None) -> Iterator[Res
         snr: Adds noise for this SNR in dB, taken over 0 to rate/2.
     """
     link, amplitude = plan.link, bench.amplitude
-    jitter_snr = _JITTER_SNR if snr is None else number("--snr", snr, -20, 200)
+    jitter_snr = _JITTER_SNR if snr is None else number("snr", snr, -20, 200)
     signal_power = amplitude**2 * power(plan.message) / 2
 
     def cable(snr: float | None, part: int) -> Channel | None:
@@ -178,14 +179,14 @@ def simulate(plan: Plan, bench: Bench, snr: float | None = None) -> Iterator[Res
     def heard(audio: Array, noise: Channel | None) -> Array:
         return noise.process(amplitude * audio) if noise else np.asarray(amplitude * audio)
 
-    def step(carrier: float, snr: float | None, plan: Plan = plan) -> Step:
+    def step(carrier: float, snr: float | None, plan: PullInPlan = plan) -> Step:
         audio = heard(plan.step_audio(carrier), cable(snr, 2 + round(16 * carrier)))
         return Step(audio, plan.message, carrier, _best_correlation(snr))
 
     more_data = replace(
         plan, spread=max(min(_LONG_SECONDS, _LONG_SAMPLES / link.rate) - plan.seconds, plan.spread)
     )
-    results = Results(plan, bench)
+    results = PullInResults(plan, bench)
     results.jitter_noise = f"at {jitter_snr:g} dB SNR"
     yield results
     results.add_steady(step(link.carrier, jitter_snr))
@@ -205,8 +206,11 @@ def simulate(plan: Plan, bench: Bench, snr: float | None = None) -> Iterator[Res
         yield results
 
 
-def measure_pull_in(plan: Plan, bench: Bench, snr: float | None = None) -> Results:
+def measure_pull_in(plan: PullInPlan, bench: Bench, snr: float | None = None) -> PullInResults:
     """Run `simulate` to its end, and return the results."""
     for results in simulate(plan, bench, snr):  # noqa: B007 - only the last state matters
         pass
     return results
+
+
+Results = PullInResults

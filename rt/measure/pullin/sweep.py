@@ -1,68 +1,51 @@
 """The sweep that carries a pull-in measurement over a cable. docs/measurements.md defines its formats.
 
-In format 2 every part of the sweep, a step or a ramp, follows a label of its own. The label is an
-AX.25 frame with the whole plan and the part's number, so a listener can join in anywhere.
+In format 2 every part of the sweep, a step or a ramp, follows a label of its own. A part's number is an
+index into `plan.carriers`, or one of the next two numbers for the ramps down and up.
 Format 1 had one frame at its start. It is no longer sent, but recordings of it are still read.
 """
 
 import struct
 from collections.abc import Iterator
-from typing import NamedTuple
 
 import numpy as np
 
 from dsp.core.arrays import Array
 from dsp.core.limits import SettingError, number, positive, whole
-from dsp.framing.ax25.frames import transmission, ui_frame
-from dsp.framing.base import Source
+from dsp.core.spelling import spelt
 from dsp.link.settings import Link
-from dsp.link.transmitter import Transmitter
-from rt.errors import Fault
-from rt.measure.pullin.plan import DOWN, UP, Plan
+from rt.measure.pullin.plan import DOWN, UP, PullInPlan
+from rt.measure.sweep.labels import (
+    OPENING_SECONDS,
+    Label,
+    label_audio,
+    reading_a_label,
+    require_room_for_labels,
+)
 
-LABEL_CARRIER, LABEL_BAUD = 2000, 1200
 GAP_SECONDS = {1: 0.15, 2: 0.1}
 """The silence between a frame and a part, and between a part and what follows it, in each format."""
-FRAME_TAIL_SECONDS = 0.024
-"""The flags and the last pulse that follow a label's frame."""
 
 _MAGIC = b"SWEEP "
 _FORMAT_1 = struct.Struct(">6sB?IddddiiddI")
-_OPENING_SECONDS = 1.5  # of silence, in which a sound card wakes up
-_LEADING_FLAGS = 32
-_LABEL_SECONDS = 0.75  # a typical one, for estimating a sweep's length
 _LONGEST_SECONDS = 3600  # at 16 kHz or less, and in proportion above: a sweep is held in memory
 _LOWEST_HZ = 20  # sound cards pass nothing lower, and a step must hold a few cycles
 
 
-class Label(NamedTuple):
-    plan: Plan
-    part: int
-    """An index into `plan.carriers`, or one of the next two numbers for the ramps down and up."""
-    format: int
-
-
-def sweep_seconds(plan: Plan, from_part: int = 0) -> float:
-    """Return roughly how long the sweep takes from this part on."""
-    ramps = [plan.ramp_towards(way).samples / plan.link.rate for way in (DOWN, UP)]
-    parts = ([plan.seconds + plan.spread] * len(plan.carriers) + ramps)[from_part:]
-    return sum(parts) + len(parts) * (_LABEL_SECONDS + 2 * GAP_SECONDS[2])
-
-
-def _fit_for_a_cable(plan: Plan, leeway: float = 1.0) -> Plan:
+def _fit_for_a_cable(plan: PullInPlan, leeway: float = 1.0) -> PullInPlan:
     link = plan.link
-    if link.rate < 8000:
-        raise SettingError(f"a sweep needs a rate of 8000 or more, not {link.rate}: raise --rate")
+    require_room_for_labels(link)
     number("a sweep's carrier", link.carrier, _LOWEST_HZ, link.rate / 2 - _LOWEST_HZ)
     number("a sweep's tone", link.tone, _LOWEST_HZ)
-    if (seconds := sweep_seconds(plan)) * max(link.rate / 16_000, 1) > leeway * _LONGEST_SECONDS:
+    if (seconds := plan.seconds_from(0)) * max(link.rate / 16_000, 1) > leeway * _LONGEST_SECONDS:
         raise SettingError(
-            f"the sweep would take {seconds / 60:.0f} minutes: use a larger --step or a narrower range"
+            f"the sweep would take {seconds / 60:.0f} minutes: "
+            f"use a larger {spelt('step')} or a narrower range"
         )
     return plan
 
 
-def write_label(plan: Plan, part: int) -> bytes:
+def write_label(plan: PullInPlan, part: int) -> bytes:
     """Return a label's text, such as `SWEEP 2 17 bpsk 8000 2000 500 200 50 -38 38 1 200 0`."""
     link = plan.link
     signal = (link.rate, link.carrier, link.baud, link.tone)
@@ -71,24 +54,23 @@ def write_label(plan: Plan, part: int) -> bytes:
     return _MAGIC + " ".join(words).encode()
 
 
-def _read_format_1(payload: bytes) -> Label:
+def _read_format_1(payload: bytes) -> Label[PullInPlan]:
     symbols, rate, carrier, baud, tone, step, first, last, seconds, ramp, seed = _FORMAT_1.unpack(payload)[2:]
     link = Link.of("bpsk" if symbols else "am", rate, carrier, baud, tone)
-    plan = Plan(link, step, first, last, seconds, seed, ramp, spread=0, probes_traps=False)
+    plan = PullInPlan(link, step, first, last, seconds, seed, ramp, spread=0, probes_traps=False)
     # Format 1 had no labels between its parts, so more of its steps fitted in the longest sweep.
     return Label(_fit_for_a_cable(plan, leeway=5), part=0, format=1)
 
 
-def _read_format_2(payload: bytes) -> Label:
-    part, mode, rate, carrier, baud, tone, step, first, last, seconds, ramp, seed = payload.decode().split()[
-        2:
-    ]
+def _read_format_2(payload: bytes) -> Label[PullInPlan]:
+    words = payload.decode().split()
+    part, mode, rate, carrier, baud, tone, step, first, last, seconds, ramp, seed = words[2:]
     link = Link.of(mode, int(rate), float(carrier), float(baud), float(tone))
-    plan = Plan(link, float(step), int(first), int(last), float(seconds), int(seed), float(ramp))
+    plan = PullInPlan(link, float(step), int(first), int(last), float(seconds), int(seed), float(ramp))
     return Label(_fit_for_a_cable(plan), whole("its part", int(part), 0, len(plan.carriers) + 1), format=2)
 
 
-def read_label(payload: bytes) -> Label | None:
+def read_label(payload: bytes) -> Label[PullInPlan] | None:
     """Return what a frame says about a sweep, or None if it is some other frame.
 
     Raises:
@@ -96,31 +78,18 @@ def read_label(payload: bytes) -> Label | None:
     """
     if not payload.startswith(_MAGIC):
         return None
-    remedy = "send it again with `costas tx --sweep`, from the same version of costaslab"
-    try:
+    with reading_a_label(sent_with="sweep"):
         if payload.startswith(_MAGIC + b"\x01"):
             return _read_format_1(payload)
         if payload.startswith(_MAGIC + b"2 "):
             return _read_format_2(payload)
-    except SettingError as error:
-        cause = str(error).partition(": ")[0]
-        raise Fault(f"the sweep announces a plan that cannot be measured ({cause}): {remedy}") from None
-    except (ValueError, OverflowError, struct.error):
-        pass
-    raise Fault(f"the sweep's plan is in a form that this version cannot read: {remedy}")
+        raise ValueError("a later format")
 
 
-def label_audio(payload: bytes, rate: int, level: float) -> Array:
-    symbols = transmission([ui_frame(payload)], flags=_LEADING_FLAGS)
-    link = Link.of("ax25", rate, LABEL_CARRIER, LABEL_BAUD)
-    transmitter = Transmitter(link, level, Source(iter([symbols]), len(symbols)))
-    return transmitter.generate(transmitter.length or 0)
-
-
-def _pieces(plan: Plan, level: float) -> Iterator[Array]:
+def _pieces(plan: PullInPlan, level: float) -> Iterator[Array]:
     rate = plan.link.rate
     gap = np.zeros(round(GAP_SECONDS[2] * rate), np.float32)
-    yield np.zeros(round(_OPENING_SECONDS * rate), np.float32)
+    yield np.zeros(round(OPENING_SECONDS * rate), np.float32)
     for part, carrier in enumerate(plan.carriers):
         yield from (label_audio(write_label(plan, part), rate, level), gap)
         yield from (level * plan.step_audio(carrier), gap)
@@ -131,6 +100,6 @@ def _pieces(plan: Plan, level: float) -> Iterator[Array]:
     yield from (gap, gap)
 
 
-def sweep_audio(plan: Plan, level: float) -> Array:
+def sweep_audio(plan: PullInPlan, level: float) -> Array:
     """Return the whole sweep in format 2, at the plan's rate and with a peak of `level`."""
-    return np.concatenate(list(_pieces(_fit_for_a_cable(plan), positive("--level", level, 1))))
+    return np.concatenate(list(_pieces(_fit_for_a_cable(plan), positive("level", level, 1))))

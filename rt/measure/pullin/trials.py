@@ -14,7 +14,7 @@ import numpy as np
 
 from dsp.core.arrays import Array
 from dsp.core.signals import Demodulator, Trace
-from rt.measure.pullin.plan import Plan, trap_offsets
+from rt.measure.pullin.plan import PullInPlan, trap_offsets
 
 FREQUENCY_HZ, CORRELATION = 5.0, 0.9
 """A trial has locked if its last half is this near the carrier, and this like the message."""
@@ -117,7 +117,7 @@ class Outcome(NamedTuple):
 class Judge:
     """Runs one demodulator, whose output is `delay` samples late, on the steps of a plan."""
 
-    plan: Plan
+    plan: PullInPlan
     nominal: float
     """The loop's nominal carrier. Over a cable it is the plan's as that arrives, in our own clock."""
     demodulator: Demodulator

@@ -1,4 +1,4 @@
-"""The input of a sweep's listener, kept for a few seconds so that it can be read by sample number."""
+"""The input of a sweep's follower, kept for a few seconds so that it can be read by sample number."""
 
 import math
 from collections import deque
@@ -9,14 +9,14 @@ import numpy as np
 
 from dsp.core.arrays import Array, power
 from dsp.filters.resample import converter
-from rt.measure.sweep.labels import L, LabelFinder
+from rt.measure.sweep.labels import Label, LabelFinder, P
 
 _KEPT_SECONDS = 3.0  # a label is found well within this time of its end
 _METER_SECONDS = 0.4
 _SIGNAL_DBFS = -60.0  # an idle line input is quieter than this
 
 
-class Tape(Generic[L]):
+class Tape(Generic[P]):
     """The recent input, and the labels that have been found in it.
 
     Args:
@@ -24,6 +24,7 @@ class Tape(Generic[L]):
         rate: The input's sample rate.
         on_block: Called after each block has been taken in.
         read: Turns a frame's payload into a label, or None.
+        dropouts: Returns how often the input has lost audio so far.
     """
 
     def __init__(
@@ -31,16 +32,18 @@ class Tape(Generic[L]):
         blocks: Iterator[Array],
         rate: int,
         on_block: Callable[[], None],
-        read: Callable[[bytes], L | None],
+        read: Callable[[bytes], Label[P] | None],
+        dropouts: Callable[[], int],
     ) -> None:
         # A file's blocks are long, and what is decided between two of them must not hang on their length.
         self._blocks = (block[n : n + rate] for block in blocks for n in range(0, len(block), rate))
         self._input_rate, self._on_block = rate, on_block
+        self.dropouts = dropouts
         self._finder, self._resampler = LabelFinder(rate, read), converter(rate, rate)
         self._rate, self._pieces = rate, deque[Array]()
         self._first = self._end = 0  # the sample numbers of what `_pieces` holds
         self._origin = 0.0  # the time of sample 0
-        self.labels: deque[tuple[float, L]] = deque()
+        self.labels: deque[tuple[float, Label[P]]] = deque()
         self.seconds = self.signal_seconds = 0.0
         """How much input there has been, and how much of it was louder than an idle input."""
         self.level = -math.inf
@@ -80,7 +83,7 @@ class Tape(Generic[L]):
             self.signal_seconds += seconds if self.level > _SIGNAL_DBFS else 0
 
     def status_line(self, doing: str) -> str:
-        """Return the time and the level so far, followed by what the listener is `doing`."""
+        """Return the time and the level so far, followed by what the follower is `doing`."""
         level = f"{self.level:.0f} dBFS" if math.isfinite(self.level) else "silent"
         return f"{self.seconds:5.0f} s   level {level}   {doing}"
 
