@@ -12,7 +12,22 @@ from typing import Annotated, NoReturn, TextIO
 
 import typer
 
-from costaslab.cli import ber, check, demo, design, devices, doctor, lab, new, packet, pullin, rx, signoff, tx
+from costaslab.cli import (
+    ber,
+    check,
+    demo,
+    design,
+    devices,
+    doctor,
+    lab,
+    mystery,
+    new,
+    packet,
+    pullin,
+    rx,
+    signoff,
+    tx,
+)
 from costaslab.cli.flags import StrictCommand, as_a_flag, with_groups
 from costaslab.cli.stopping import stopping_signals
 from costaslab.cli.terminal import say, show
@@ -23,7 +38,7 @@ from rt.errors import Fault
 app = typer.Typer(add_completion=False, rich_markup_mode=None, pretty_exceptions_enable=False)
 for _command in (
     *(demo.demo, new.new, check.check, tx.tx, rx.rx, devices.devices, doctor.doctor),
-    *(design.design, pullin.pullin, ber.ber, signoff.signoff, lab.lab, packet.packet),
+    *(design.design, pullin.pullin, ber.ber, signoff.signoff, lab.lab, mystery.mystery, packet.packet),
 ):
     app.command(cls=StrictCommand)(with_groups(_command))
 

@@ -10,6 +10,7 @@ from costaslab.cli.groups.cable import CableFlags
 from costaslab.cli.groups.inputs import CardFlags
 from costaslab.cli.groups.link import LinkFlags
 from costaslab.cli.groups.loops import ComparedLoops, OwnCode
+from costaslab.cli.own_loop import with_modem
 from costaslab.cli.results import check_result_paths, deliver
 from costaslab.cli.sweeping import hear_sweep
 from costaslab.cli.terminal import announce_compiling, show_json, show_table, warn, with_progress
@@ -27,31 +28,27 @@ _SENDERS_FLAGS = (
 )
 
 
-def _show(sweep: "BerResults") -> None:
-    headings = (
-        "bandwidth",
-        "Eb/N0 (dB)",
-        "bits",
-        "errors",
-        "BER",
-        "95% interval",
-        "theory",
-        "slips",
-        "uncounted",
-    )
-    rows = [
-        (
-            *(curve.name, f"{point.ebn0_db:g}", str(point.counts.bits), str(point.counts.errors)),
-            cell(point.ber, "{:.2e}"),
-            " to ".join(cell(end, "{:.2e}") for end in point.interval),
-            *(f"{point.theory:.2e}", str(point.counts.slips), str(point.counts.uncounted)),
-        )
-        for curve in sweep.curves
-        for point in curve.points
-    ]
-    first = 0 if sweep.curves[1:] else 1  # a single curve needs no name
-    show_table(headings[first:], [row[first:] for row in rows])
-    warn(sweep.warnings)
+def _show(results: "BerResults") -> None:
+    rows = []
+    for curve in results.curves:
+        for point in curve.points:
+            row = (
+                {"blocks" if results.compares_blocks else "bandwidth": curve.name}
+                if results.curves[1:]
+                else {}
+            )
+            row["Eb/N0 (dB)"] = f"{point.ebn0_db:g}"
+            row["bits"], row["errors"] = str(point.counts.bits), str(point.counts.errors)
+            row["BER"] = cell(point.ber, "{:.2e}")
+            row["95% interval"] = " to ".join(cell(end, "{:.2e}") for end in point.interval)
+            row["theory"] = f"{point.theory:.2e}"
+            if results.compares_blocks:
+                row["loss (dB)"] = cell(results.loss_db(point), "{:z.1f}")
+            row["slips"], row["uncounted"] = str(point.counts.slips), str(point.counts.uncounted)
+            rows.append(row)
+    if rows:
+        show_table(list(rows[0]), [list(row.values()) for row in rows])
+    warn(results.warnings)
 
 
 def ber(
@@ -91,7 +88,14 @@ def ber(
     link = Link.of() if heard else signal.link()
     loops = compared.each(bare=bare, amplitude=0.5 if amplitude is None else amplitude, equalizer=equalizer)
     check_result_paths(csv, plot, source, *code.paths)
-    loops = code.put_into(loops, link)
+    code.load(link)
+    if code.modem and not heard:  # a curve for each block, which shows what it costs
+        modems = code.modem.compared(has_echo=path.echo is not None)
+        loops = tuple(
+            with_modem(each, link, modem, amplitude is not None) for modem in modems for each in loops
+        )
+    else:
+        loops = code.put_into(loops, link, amplitude is not None)
 
     def report(results: "BerResults") -> None:
         def draw() -> "Figure":

@@ -24,7 +24,7 @@ def demo(
     context: Context,
     *,
     signal: LinkFlags,
-    sent: Annotated[MessageFlags, Without({"callsign", "destination", "scramble"})],
+    sent: Annotated[MessageFlags, Without({"exercise", "callsign", "destination", "scramble"})],
     path: CableFlags,
     steps: StepFlags,
     loop: LoopFlags,
@@ -55,7 +55,6 @@ def demo(
     from rt.measure.step_response import StepMeter, seconds_needed
     from rt.rig.reloading import Reloader
     from rt.rig.station import ReceivingStation
-    from rt.student.loop import StudentLoop
 
     announce_compiling()
     link, seconds = signal.link(), o.check_seconds(seconds)
@@ -65,20 +64,21 @@ def demo(
     check_outputs({"--json": "-" if as_json else None, **outputs.paths}, *inputs)
     loopback = loopback or cards.names_a_card
     o.at_most_one({"--loopback": loopback, "--fast": not paced})
+    code.load(link)
+    sent.use(code.modem, steps.sizes)
 
     def microphone_and_loudspeaker() -> tuple[Device, Device]:
         return cards.card(cards.input_name), cards.card(cards.output_name, one_loudspeaker=True)
 
     if loopback:
-        may_move = signal.carrier is None and (
-            code.loop is None or "carrier" in StudentLoop(code.loop).asks_for
-        )
+        may_move = signal.carrier is None and code.can_change_carrier()
         link, found_level = link_for_the_desk(
             link, microphone_and_loudspeaker, cards.channel, may_move, signal.baud is None
         )
         if "--level" not in given_flags(context):
             sent.level = found_level
-        if loop.bandwidth is None and (loop.bare or code.loop):  # a wider loop would follow the echoes
+        # A wider loop would follow the echoes.
+        if loop.bandwidth is None and (loop.bare or code.loop) and not code.modem:
             loop.bandwidth = link.baud / 5 if link.mode.has_symbols else 50
         symbols = f" at {link.baud:g} baud" if link.mode.has_symbols else ""
         say(f"Sending on {link.carrier:g} Hz{symbols}, at a level of {sent.level:g}.")
@@ -89,7 +89,7 @@ def demo(
         settings = loop.settings(min(max(transmitter.amplitude * 10 ** (path.gain / 20), 1e-7), 1e3))
     window = use_window(gui, by_default=paced and not as_json)
     in_real_time = paced or window or outputs.monitor is not None
-    (settings,) = code.put_into([settings], link, in_real_time)
+    (settings,) = code.put_into([settings], link, loop.amplitude is not None, in_real_time)
 
     unused = unused_by_receiver(link, settings) | steps.unused()
     if link.mode.has_symbols or sent.message is not None:
@@ -134,7 +134,7 @@ def demo(
             station,
             tick,
             stays,
-            Sender(sending, impairments),
+            Sender(sending, impairments, sent.repeating),
             cards.device_rate,
             reloader,
             typed_words(context),

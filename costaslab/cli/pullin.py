@@ -102,7 +102,7 @@ def pullin(
         bool, Option("--acquire", help="Measure the full receiver, not the bare loop.")
     ] = False,
     bare: Annotated[bool, Option("--bare", hidden=True)] = False,
-    code: OwnCode,
+    code: Annotated[OwnCode, Without({"own"})],
     amplitude: Annotated[
         float, Option(metavar="PEAK", help="The simulated signal's amplitude, which k1 is made for.")
     ] = 1,

@@ -45,7 +45,7 @@ class Reporter:
     def __init__(
         self, as_json: bool, stdout_taken: bool = False, save: str | None = None, notes: Sequence[str] = ()
     ) -> None:
-        self._as_json, self._notes = as_json, list(notes)
+        self.as_json, self._notes = as_json, list(notes)
         erase = "\b \b" if sys.stdout.isatty() else None
         self._transcript = None if as_json or stdout_taken else Transcript(erase=erase)
         self.saver = FileSaver(save)
@@ -96,9 +96,9 @@ class Reporter:
         if step:
             summary["step"] = step.as_json()
             summary["warnings"] += [f"no step response: {step.unknown}"] if step.unknown else []
-        if failure and (self._as_json or failed):
+        if failure and (self.as_json or failed):
             summary["warnings"].append(failure)
-        if self._as_json:
+        if self.as_json:
             show_json(summary)
         else:
             if self._transcript:

@@ -4,9 +4,9 @@ import contextlib
 import threading
 from collections.abc import Callable
 
+from costaslab.cli.own_loop import reloader_of
 from costaslab.cli.reporter import Reporter
-from costaslab.cli.reporter import level_meter as level_meter
-from costaslab.cli.stopping import stop_signals as stop_signals
+from costaslab.cli.stopping import stop_signals
 from costaslab.cli.terminal import say
 from gui.availability import qt_problem, screen_present
 from rt.engine.sending import Sending
@@ -15,7 +15,6 @@ from rt.errors import Fault
 from rt.rig.reloading import Reloader
 from rt.rig.station import ReceivingStation
 from rt.sinks.kiss_server import KissServer
-from rt.student.loop import StudentLoop
 
 
 def use_window(asked: bool | None, by_default: bool) -> bool:
@@ -45,10 +44,11 @@ def receive(
         reporter: Its `sinks` must be among the station's.
         sending: The demo's sender, if there is no window.
         window: Starts the stations and runs until the window is closed. It calls its first argument
-            for each frame, and closes the window when that returns false. The second is for --loop.
+            for each frame, and closes the window when that returns false. The second is for the user's code.
     """
-    student = station.settings.demodulator
-    reloader = Reloader(station, student) if isinstance(student, StudentLoop) else None
+    reloader = reloader_of(
+        station, with_hints=window is not None or (station.device.paced and not reporter.as_json)
+    )
 
     def tick() -> bool:
         if reloader:

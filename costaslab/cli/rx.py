@@ -95,7 +95,8 @@ def rx(
     monitor = outputs.monitor or output_device
     in_real_time = source is None or paced or window or monitor is not None
     if not calibrate:
-        (settings,) = code.put_into([settings], link, in_real_time)
+        code.load(link)
+        (settings,) = code.put_into([settings], link, loop.amplitude is not None, in_real_time)
 
     unused = unused_by_receiver(link, settings) | recording.unused(source)
     if link.mode.has_symbols:

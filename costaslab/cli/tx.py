@@ -11,6 +11,7 @@ from costaslab.cli.flags import Without, given_flags, typed_words, without_effec
 from costaslab.cli.groups.cable import CableFlags, StepFlags
 from costaslab.cli.groups.inputs import CardFlags
 from costaslab.cli.groups.link import LinkFlags
+from costaslab.cli.groups.loops import OwnCode
 from costaslab.cli.groups.message import MessageFlags
 from costaslab.cli.groups.sweep import SweepFlags
 from costaslab.cli.terminal import StatusLine, announce_compiling, say, show_json, warn
@@ -21,6 +22,7 @@ if TYPE_CHECKING:
     from dsp.channels.cable import Cable
     from dsp.link.settings import Link
     from rt.engine.sending import Sending
+    from rt.rig.reloading import Reloader
 
 _DEFAULT_FILE_SECONDS = 10.0
 _LEAST_16_BIT_LEVEL = 0.01  # below this, rounding to 16 bits would be the main noise, so floats are written
@@ -31,6 +33,7 @@ def tx(
     *,
     signal_flags: LinkFlags,
     sent: MessageFlags,
+    code: Annotated[OwnCode, Without({"loop", "plain"})],
     seconds: o.Seconds = None,
     to: Annotated[
         str | None, Option(metavar="FILE", help="Write a file instead; - is standard output.")
@@ -57,6 +60,7 @@ def tx(
     """Send a signal to a sound card or a file."""
     from costaslab.cli import sent_warnings
     from costaslab.cli.running import use_window
+    from costaslab.course.modem.sender import OwnTransmitter
     from dsp.channels.cable import Cable, Channel
     from dsp.core.arrays import power
     from dsp.link.transmitter import Transmitter
@@ -69,6 +73,7 @@ def tx(
     from rt.measure.ber.sweep import BerPlan, ber_sweep_audio
     from rt.measure.card import reference_tone
     from rt.measure.pullin.sweep import sweep_audio
+    from rt.rig.reloading import Reloader
 
     announce_compiling()
     link, seconds = signal_flags.link(), o.check_seconds(seconds)
@@ -76,6 +81,8 @@ def tx(
     ready_made = {"--calibrate": calibrate, "--sweep": sweep, "--ber": ber}
     o.at_most_one({**sent.contents, **ready_made})
     o.at_most_one({**steps.sizes, "--external-carrier": external_carrier, **ready_made})
+    for course in ({"--own": code.own}, {"--exercise": sent.exercise}):
+        o.at_most_one({**course, "--external-carrier": external_carrier, **ready_made})
     o.at_most_one({"--ber": ber, "--snr": path.snr})
     o.at_most_one({"--to": to, "--output-device": cards.output_device})
     if not listens:
@@ -86,7 +93,7 @@ def tx(
     # An external carrier is multiplied by ±1, which takes real symbols and rectangular pulses.
     if external_carrier and not (link.mode.has_symbols and link.pulse.shape == "rect"):
         raise SettingError("--external-carrier is for mode bpsk: leave one of them out")
-    check_outputs({"--to": to}, sent.file, sent.message)
+    check_outputs({"--to": to}, sent.file, sent.message, *code.paths)
     check_extension("--to", to, AUDIO_EXTENSIONS)
     carrier_step, cable = steps.step(link), path.cable(link)
     if (
@@ -97,6 +104,11 @@ def tx(
         if not as_json:
             say(f"Sending at --level {lower:g}, which leaves room for the impairments.")
     unused = steps.unused() | ({} if ber else dict.fromkeys(("--ebn0", "--bits"), "without --ber"))
+    code.load(link)
+    sent.use(code.modem, steps.sizes)
+    own_parts = code.modem.parts if code.modem else {}
+    if not (code.modem and (sent.text is not None or "sender" in own_parts or "packets" in own_parts)):
+        unused["--own"] = "in tx without a class Sender, a class Packets or --text"
 
     # What to send.
     signal: Transmitter | Playback = sent.transmitter(link)
@@ -158,9 +170,10 @@ def tx(
             Sender(sending, impairments, sent.repeating, sent.text or ""), tick, typed_words(context)
         )
 
-    fault = None
+    reloader = Reloader(None, code.modem) if code.modem and isinstance(signal, OwnTransmitter) else None
+    line, fault = StatusLine(not as_json and to != "-"), None
     try:
-        _send(sending, name, in_window if window else None, StatusLine(not as_json and to != "-"))
+        _send(sending, name, in_window if window else None, line, reloader)
     except Fault as error:
         if not (as_json and sending.seconds):
             raise
@@ -214,6 +227,7 @@ def _send(
     name: str | None,
     window: Callable[[Callable[[], bool]], None] | None,
     line: StatusLine,
+    reloader: "Reloader | None",
 ) -> None:
     """Run `sending` to its end or until it is stopped, in the window or with progress on `line`."""
     from costaslab.cli.stopping import stop_signals
@@ -222,6 +236,9 @@ def _send(
     from rt.engine.stream import favour_the_callback
 
     def tick() -> bool:
+        for news in reloader.poll() if reloader else ():
+            line.clear()
+            say(news)
         done, total = sending.seconds, sending.duration
         progress = f"of {total:.1f} s ({min(done / total, 1):.0%})" if total else "s (Ctrl-C stops)"
         line.update(f"sending {name or sending.modes_sent[-1][0]}: {done:.1f} {progress}")

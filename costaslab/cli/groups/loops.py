@@ -8,9 +8,10 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Option
 
 from costaslab.cli import options as o
-from costaslab.cli.own_loop import Loop, Plain, with_loop
+from costaslab.cli.own_loop import Loop, Own, Plain, own_code, with_loop, with_modem
 
 if TYPE_CHECKING:
+    from costaslab.course.modem.parts import Modem
     from dsp.link.settings import Link, LoopSettings
 
 
@@ -115,11 +116,16 @@ class OwnCode:
     """The user's own code, which runs in place of ours."""
 
     loop: Loop = None
+    own: Own = None
     plain: Plain = False
+
+    def __post_init__(self) -> None:
+        self.modem: Modem | None = None
+        """The blocks of --own, once `load` has read them."""
 
     @property
     def paths(self) -> list[str | None]:
-        return [self.loop]
+        return [self.loop, *(self.own or ())]
 
     def take_from(self, file: str | None) -> str | None:
         """Take the command's FILE as --loop if it is code. Return it if it is a recording."""
@@ -129,8 +135,27 @@ class OwnCode:
         self.loop = file
         return None
 
+    def load(self, link: "Link") -> None:
+        """Read the files of --own. Afterwards the user's code is either `loop` or `modem`, never both."""
+        self.loop, self.modem = own_code(link, self.loop, self.own, self.plain)
+
+    def can_change_carrier(self) -> bool:
+        """Whether all of the code asks for its carrier, rather than having one written into it."""
+        from rt.student.loop import StudentLoop
+
+        if self.modem:
+            parts = self.modem.parts
+            return all("carrier" in parts[name].asks_for for name in ("sender", "costas") if name in parts)
+        return self.loop is None or "carrier" in StudentLoop(self.loop).asks_for
+
     def put_into(
-        self, loops: Sequence["LoopSettings"], link: "Link", in_real_time: bool = False
+        self,
+        loops: Sequence["LoopSettings"],
+        link: "Link",
+        amplitude_given: bool = True,
+        in_real_time: bool = False,
     ) -> tuple["LoopSettings", ...]:
         """Return these settings with the user's code in each. It has been tried on `link`."""
+        if self.modem:
+            return tuple(with_modem(each, link, self.modem, amplitude_given, in_real_time) for each in loops)
         return with_loop(loops, link, self.loop, self.plain, in_real_time)

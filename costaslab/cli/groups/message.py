@@ -2,6 +2,7 @@
 
 import os
 import sys
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, Annotated
@@ -9,11 +10,13 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Option
 
 from costaslab.cli import options as o
+from costaslab.cli.own_loop import SentExercise, course_transmitter
 from costaslab.cli.terminal import warn
 from dsp.core.limits import MAX_MESSAGE_BYTES, whole
 from rt.errors import as_fault
 
 if TYPE_CHECKING:
+    from costaslab.course.modem.parts import Modem
     from dsp.link.settings import Link
     from dsp.link.transmitter import Transmitter
     from rt.engine.sending import Playback
@@ -33,6 +36,7 @@ class MessageFlags:
     repeat: Annotated[
         int, Option(metavar="N", help="Send the message this many times; 0 is until stopped.")
     ] = 1
+    exercise: SentExercise = None
     callsign: Annotated[str, Option(metavar="CALL", help="ax25: the sender.")] = "N0CALL"
     destination: Annotated[str, Option(metavar="CALL", help="ax25: the addressee.")] = "CQ"
     scramble: Annotated[bool, Option(help="ax25: use the G3RUH scrambler.")] = True
@@ -40,11 +44,21 @@ class MessageFlags:
     def __post_init__(self) -> None:
         o.at_most_one(self.contents)
         whole("repeat", self.repeat, 0, 10**6)
+        self.modem: Modem | None = None
+        """The user's own blocks. With them, a text goes in the course's packets."""
 
     @property
     def contents(self) -> dict[str, str | None]:
         """The flags that each give the whole message."""
         return {"--text": self.text, "--file": self.file, "--message": self.message}
+
+    def use(self, modem: "Modem | None", steps: Mapping[str, object]) -> None:
+        """Send for these blocks of the user's. `steps` has the flags that ask for a step of the carrier."""
+        self.modem = modem
+        for course in ({"--own": modem}, {"--exercise": self.exercise}):
+            o.at_most_one({**course, "--file": self.file, "--message": self.message})
+        if modem and "sender" in modem.parts and self.text is None and self.exercise is None:
+            o.at_most_one({"your own Sender": True, **steps})
 
     @cached_property
     def data(self) -> bytes | None:
@@ -75,6 +89,10 @@ class MessageFlags:
         from dsp.link.sources import message_source
         from dsp.link.transmitter import Transmitter
 
+        if (self.modem or self.exercise is not None) and (
+            own := course_transmitter(link, level, data, repeat, self.modem, self.exercise)
+        ):
+            return own
         if data is None and "frames" in link.mode.carries:  # test frames carry the user's callsigns too
             data, repeat = _TEST_FRAME, 0
         if data is None:

@@ -8,7 +8,7 @@ import threading
 from collections.abc import Generator, Iterator, Sequence
 from concurrent.futures import BrokenExecutor, ProcessPoolExecutor
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Protocol, runtime_checkable
 
 from dsp.analysis.theory import ber_theory, confidence_interval, noise_variance
 from dsp.carrier.loop_design import LoopDesign
@@ -24,9 +24,21 @@ from rt.measure.bench import loop_names
 
 _JOB_SAMPLES = 2**22
 _BLOCK = 2**15
+_LEVEL = 0.5
+_LOWEST_DB, _HIGHEST_DB = -20, 60  # of Eb/N0
+_OWN_BLOCKS_COST = 10  # they take about this many times as long as our receiver
 _WORTH_PROCESSES = 2**25  # samples; below this, starting processes costs more than it saves
 _ACQUISITION_SYMBOLS = 4000  # a receiver that has not locked after so many is not going to
 _NOTEWORTHY_SHARE = 0.02  # of the bits, left uncounted after the receiver first locked
+
+
+@runtime_checkable
+class _OwnBlocks(Protocol):
+    """A `LoopSettings.chain` of a user's blocks, which may include a sender."""
+
+    name: str
+
+    def transmitter(self, link: Link, level: float) -> Transmitter | None: ...
 
 
 class Counts(NamedTuple):
@@ -109,7 +121,9 @@ class _Job(NamedTuple):
 def _count(job: _Job) -> Counts:
     """Send the test pattern until the job's bits have been counted, or for twice as long as that needs."""
     link = job.link
-    transmitter, receiver = Transmitter(link), Receiver(link, job.settings)
+    blocks, receiver = job.settings.chain, Receiver(link, job.settings)
+    own_sender = blocks.transmitter(link, _LEVEL) if isinstance(blocks, _OwnBlocks) else None
+    transmitter = own_sender or Transmitter(link, _LEVEL)
     channel, back_end = Channel(link.rate, job.cable, transmitter.power, job.seed), BackEnd(receiver)
     samples_per_bit = link.samples_per_symbol / link.constellation.bits_per_symbol
     most_samples = 2 * job.bits * samples_per_bit + link.samples(_ACQUISITION_SYMBOLS)
@@ -152,7 +166,17 @@ class BerResults:
     def __init__(self, link: Link, loops: Sequence[LoopSettings], total: int) -> None:
         designs = [settings.design(link) for settings in loops]
         self.link, self.done, self.total = link, 0, total
-        self.curves = [BerCurve(*pair, []) for pair in zip(loop_names(designs), designs, strict=True)]
+        names = loop_names(designs)
+        chains = [settings.chain for settings in loops]
+        blocks = [chain.name for chain in chains if isinstance(chain, _OwnBlocks) and chain.name]
+        self.compares_blocks = bool(blocks)
+        """Whether the curves are of a user's blocks. Each then has a name, and each point a loss."""
+        if blocks:
+            loops_differ = len(set(blocks)) < len(blocks)
+            names = [
+                f"{own}, {loop}" if loops_differ else own for own, loop in zip(blocks, names, strict=True)
+            ]
+        self.curves = [BerCurve(*pair, []) for pair in zip(names, designs, strict=True)]
         self.problems: list[str] = []
         """Warnings about the input, as against those about a point."""
 
@@ -170,22 +194,31 @@ class BerResults:
             if (warning := point.warning())
         ]
 
+    def loss_db(self, point: Point) -> float | None:
+        """Return a point's Eb/N0 less that at which theory gives its BER, or None if there is no such."""
+        from scipy.optimize import brentq
+
+        def excess(ebn0_db: float) -> float:
+            return ber_theory(self.link.constellation, ebn0_db) - (point.ber or 0)
+
+        if not point.ber or excess(_LOWEST_DB) < 0:
+            return None
+        return point.ebn0_db - float(brentq(excess, _LOWEST_DB, _HIGHEST_DB))
+
+    def _about(self, curve: BerCurve) -> dict[str, Any]:
+        loop = {"bandwidth_hz": curve.design.bandwidth, "damping": curve.design.damping}
+        return loop | {"name": curve.name} if self.compares_blocks else loop
+
+    def _values(self, point: Point) -> dict[str, Any]:
+        return point.as_json() | ({"loss_db": self.loss_db(point)} if self.compares_blocks else {})
+
     def rows(self) -> list[dict[str, Any]]:
-        return [
-            point.as_json() | {"bandwidth_hz": curve.design.bandwidth, "damping": curve.design.damping}
-            for curve in self.curves
-            for point in curve.points
-        ]
+        return [self._values(point) | self._about(curve) for curve in self.curves for point in curve.points]
 
     def as_json(self) -> dict[str, Any]:
         """Describe the first receiver. If there are several, "curves" has them all."""
         curves = [
-            {
-                "bandwidth_hz": curve.design.bandwidth,
-                "damping": curve.design.damping,
-                "points": [point.as_json() for point in curve.points],
-            }
-            for curve in self.curves
+            self._about(curve) | {"points": list(map(self._values, curve.points))} for curve in self.curves
         ]
         return curves[0] | {"warnings": self.warnings} | ({"curves": curves} if curves[1:] else {})
 
@@ -220,7 +253,8 @@ class BerSweep(BerResults):
         Channel(link.rate, cable := cable or Cable())
         bit_rate = link.baud * link.constellation.bits_per_symbol
         snrs = [
-            -10 * math.log10(noise_variance(1, link.rate, bit_rate, number("ebn0", db, -20, 60)))
+            -10
+            * math.log10(noise_variance(1, link.rate, bit_rate, number("ebn0", db, _LOWEST_DB, _HIGHEST_DB)))
             for db in ebn0s
         ]
         samples = bits * link.rate / bit_rate
@@ -229,7 +263,8 @@ class BerSweep(BerResults):
             raise SettingError(
                 f"that many bits would take days: lower {spelt('bits')} or give fewer {spelt('ebn0')} values"
             )
-        self._parallel = samples * len(ebn0s) * len(loops) > _WORTH_PROCESSES and (os.cpu_count() or 1) > 1
+        work = samples * len(ebn0s) * sum(_OWN_BLOCKS_COST if each.chain else 1 for each in loops)
+        self._parallel = work > _WORTH_PROCESSES and (os.cpu_count() or 1) > 1
         self._jobs = [
             _Job(
                 curve=curve,
