@@ -12,14 +12,15 @@ from pyqtgraph.Qt import QtCore
 from dsp.carrier.loop_design import LoopDesign
 from dsp.link.chains.demodulators import textbook_loop
 from dsp.link.modes import MODES
+from gui.command import CommandLine, Flags
+from gui.file_tools import Card
 from gui.sender_window import SenderWindow
 from gui.window import ReceiverWindow
 from rt.engine.sending import warm_up_transmitter
 from rt.engine.stream import favour_the_callback
 from rt.engine.warm_up import warm_up
-from rt.rig.reloading import Reloader
-from rt.rig.rig import Flags, OpenFile, Rig, Sender
-from rt.rig.station import ReceivingStation
+from rt.rig.rig import Rig
+from rt.rig.sender import Sender
 
 _FRAME_MS = 30
 
@@ -60,48 +61,38 @@ def _run(window: Any, start: Callable[[], None], tick: Callable[[], bool]) -> No
         raise errors[0]
 
 
-def run_receiver(
-    listening: ReceivingStation,
-    tick: Callable[[], bool],
-    stays: bool,
-    sender: Sender | None = None,
-    device_rate: int | None = None,
-    reloader: Reloader | None = None,
-    flags: Flags | None = None,
-    open_file: OpenFile | None = None,
-) -> None:
-    """Start the station, and show it until the window closes. The caller closes the station.
+def run_receiver(rig: Rig, tick: Callable[[], bool], stays: bool, flags: Flags, card: Card) -> None:
+    """Start the rig, and show it until the window closes. The caller closes its station.
 
     Args:
-        listening: The station, not yet started.
-        tick: Called before each frame; the window closes when it returns false.
+        rig: Not yet started.
+        tick: Called before each frame; the window closes when it returns false. It polls any reloader.
         stays: Whether the window stays open when its first input has ended. After a later one it does.
-        sender: The demo's.
-        device_rate: The --device-rate, for a sound card that is chosen in the window.
-        reloader: That of a user's own loop. `tick` polls it.
         flags: The command line that was typed, for Copy command.
-        open_file: Opens the input afresh, if it is a file. The window then has a timeline.
+        card: Makes the device for a sound card that is chosen in the window.
     """
     for mode in MODES:  # so that no control has to wait for a kernel or an import
         warm_up(mode)
         warm_up(mode, bare=True)
-        if sender:
+        if rig.sender:
             warm_up_transmitter(mode)
-    if reloader:
-        textbook_loop(listening.link, listening.settings).process(np.zeros(1))
+    if rig.settings.demodulator:
+        textbook_loop(rig.link, rig.settings).process(np.zeros(1))
     LoopDesign(8000, 100).step_response(1)
     _application()
-    rig = Rig(listening, sender, device_rate, flags, open_file)
+    window = ReceiverWindow(rig, CommandLine(flags), card)
+    if window.command.is_plain:
+        window.give_the_loop_work()
 
     def going() -> bool:
         rig.poll()
-        return tick() and (stays or not listening.ended or rig.inputs > 1)
+        return tick() and (stays or not rig.ended or rig.inputs > 1)
 
     with contextlib.closing(rig):
-        _run(ReceiverWindow(rig, reloader), rig.start, going)
+        _run(window, rig.start, going)
 
 
 def run_transmitter(sender: Sender, tick: Callable[[], bool], flags: Flags) -> None:
     """Start the sender, and show its controls until the window closes or `tick` returns false."""
     _application()
-    _run(SenderWindow(sender, flags), sender.sending.start, tick)
+    _run(SenderWindow(sender, CommandLine(flags)), sender.sending.start, tick)

@@ -6,8 +6,25 @@ import sys
 
 from dsp.channels.cable import Cable
 from dsp.link.settings import Link, LoopSettings
-from rt.rig.rig import Flags, Rig, Sender
+from rt.rig.rig import Rig
+from rt.rig.sender import Sender
 
+Flags = dict[str, list[str]]
+"""The words of a command line, by their flag. A file to read is under "FILE"."""
+
+_MESSAGE_FLAGS = ("--text", "--file", "--message", "--repeat", "--external-carrier")
+_INPUT_FLAGS = (
+    "FILE",
+    "--device",
+    "--input-device",
+    "--channel",
+    "--raw",
+    "--raw-rate",
+    "--raw-channels",
+    "--variable",
+)
+# Of the flags of `demo`, only these still mean something once it listens to another input.
+_RECEIVER_FLAGS = ("--hilbert", "--loop", "--own", "--plain", "--monitor", "--device-rate", "--latency")
 # Left out, so that running the command neither overwrites this run's files nor ends by itself.
 _ABOUT_THIS_RUN = (
     "--out",
@@ -55,7 +72,7 @@ def _loop_flags(settings: LoopSettings) -> Flags:
     flags = {
         **_number("--bandwidth", settings.bandwidth, None),
         **_number("--damping", settings.damping, LoopSettings().damping),
-        **_switch("--bare", settings.bare and not settings.demodulator),
+        **_switch("--bare", settings.bare and not (settings.demodulator or settings.chain)),
         **_number("--amplitude", None if settings.agc else settings.amplitude, None),
         **_switch("--no-equalizer", not settings.equalizer),
         **_switch("--open-loop", settings.open_loop),
@@ -68,33 +85,57 @@ def _loop_flags(settings: LoopSettings) -> Flags:
 def _sender_flags(sender: Sender) -> Flags:
     cable = sender.channel.cable if sender.channel else Cable()
     echo = f"{cable.echo:.10g}@{1000 * cable.echo_delay:.10g}"
-    return {
+    flags = {
         **_number("--level", sender.level, 0.5),
         **_number("--snr", cable.snr, None),
         **_number("--gain", cable.gain, 0),
         "--echo": ["--echo", echo] if cable.echo else [],
-        **sender.flags,
     }
+    if not sender.has_first_message:
+        flags |= {flag: [] for flag in _MESSAGE_FLAGS}
+        if sender.text:
+            flags |= {"--text": ["--text", sender.text], "--repeat": ["--repeat", "0"]}
+    return flags
 
 
-def receiver_command(rig: Rig) -> str:
-    link, settings, sender = rig.listening.link, rig.listening.settings, rig.sender
-    carrier = (link.iq_carrier if link.iq else link.carrier) if link.carrier_given else None
-    if rig.near is not None and not (sender or settings.bare or link.iq):  # a click on the waterfall
-        carrier = round(rig.near)
-    flags = rig.flags | _link_flags(link, carrier) | _loop_flags(settings)
-    if sender is None:
-        return _line("rx", flags | _switch("--gui", "FILE" in flags))
-    # The demo has one --carrier for both stations, so a sender that has been moved is an offset.
-    offset = (sender.channel.cable.offset if sender.channel else 0) + sender.carrier - link.carrier
-    return _line("demo", flags | _sender_flags(sender) | _number("--offset", round(offset, 6), 0))
+class CommandLine:
+    """The flags that were `typed`, and what the window has made of them since."""
 
+    def __init__(self, typed: Flags | None = None) -> None:
+        self._flags = dict(typed or {})
+        self._typed_room = self._flags.get("--room", [])
+        self.is_plain = set(self._flags) <= {"--gui"}
+        """Whether the user asked for nothing in particular."""
 
-def sender_command(sender: Sender, typed: Flags) -> str:
-    link = sender.link
-    usual_carrier = Link.of(link.mode.name, link.rate, None, link.baud, rolloff=link.rolloff).carrier
-    carrier = None if sender.carrier == usual_carrier else sender.carrier
-    return _line("tx", typed | _link_flags(link, carrier) | _sender_flags(sender) | _switch("--gui", True))
+    def choose_room(self, room: str | None) -> None:
+        """Note a room, given as the value of --room. "" is no room, and None the one that was typed."""
+        self._flags["--room"] = self._typed_room if room is None else ["--room", room] if room else []
+
+    def choose_input(self, flags: Flags, leaving_demo: bool) -> None:
+        """Note another input, which `flags` name."""
+        self._flags = flags | {
+            flag: words
+            for flag, words in self._flags.items()
+            if (flag in _RECEIVER_FLAGS if leaving_demo else flag not in _INPUT_FLAGS)
+        }
+
+    def of_receiver(self, rig: Rig) -> str:
+        link, settings, sender = rig.link, rig.settings, rig.sender
+        carrier = (link.iq_carrier if link.iq else link.carrier) if link.carrier_given else None
+        if rig.near is not None and not (sender or settings.bare or link.iq):  # a click on the waterfall
+            carrier = round(rig.near)
+        flags = self._flags | _link_flags(link, carrier) | _loop_flags(settings)
+        if sender is None:
+            return _line("rx", flags | _switch("--gui", "FILE" in flags))
+        # The demo has one --carrier for both stations, so a sender that has been moved is an offset.
+        offset = round(sender.carrier - link.carrier, 6)
+        return _line("demo", flags | _sender_flags(sender) | _number("--offset", offset, 0))
+
+    def of_sender(self, sender: Sender) -> str:
+        link, carrier = sender.link, round(sender.carrier - sender.cable_offset, 6)
+        usual_carrier = Link.of(link.mode.name, link.rate, None, link.baud, rolloff=link.rolloff).carrier
+        flags = self._flags | _link_flags(link, None if carrier == usual_carrier else carrier)
+        return _line("tx", flags | _sender_flags(sender) | _switch("--gui", True))
 
 
 def _line(command: str, flags: Flags) -> str:

@@ -7,12 +7,26 @@ from pyqtgraph.Qt import QtWidgets
 from gui.scopes.base import Scope
 
 
+def column(*parts: Any, stretched: Any = None) -> Any:
+    """Return a widget with those `parts` that are not None. Spare height goes to `stretched`, or below."""
+    widget = QtWidgets.QWidget()
+    layout = QtWidgets.QVBoxLayout(widget)
+    layout.setContentsMargins(0, 0, 0, 0)
+    layout.setSpacing(3)
+    for part in parts:
+        if part is not None:
+            layout.addWidget(part, stretch=part is stretched)
+    if stretched is None:
+        layout.addStretch()
+    return widget
+
+
 def grid(*rows: tuple[int, list[Any]]) -> Any:
     """Return a widget with these rows, each given as its share of the height and its widgets."""
     widget = QtWidgets.QWidget()
-    column = QtWidgets.QVBoxLayout(widget)
-    column.setContentsMargins(0, 0, 0, 0)
-    column.setSpacing(0)
+    strips = QtWidgets.QVBoxLayout(widget)
+    strips.setContentsMargins(0, 0, 0, 0)
+    strips.setSpacing(0)
     for height, widgets in rows:
         strip = QtWidgets.QWidget()
         row = QtWidgets.QHBoxLayout(strip)
@@ -21,7 +35,7 @@ def grid(*rows: tuple[int, list[Any]]) -> Any:
         for part in widgets:
             part.setSizePolicy(QtWidgets.QSizePolicy.Policy.Ignored, QtWidgets.QSizePolicy.Policy.Ignored)
             row.addWidget(part, 1)
-        column.addWidget(strip, height)
+        strips.addWidget(strip, height)
     return widget
 
 
@@ -39,10 +53,13 @@ class ScopeArea(QtWidgets.QWidget):
         self.filled: Scope | None = None
         self._hidden: list[Any] = []
         for scope in self.findChildren(Scope):
-            scope.fill_button.show()
-            scope.fill_button.clicked.connect(
-                lambda _=False, scope=scope: self.fill(None if self.filled else scope)
-            )
+            self.adopt(scope)
+
+    def adopt(self, scope: Scope) -> None:
+        """Let a scope on one of the pages fill the area when its button is pressed."""
+        self.fill(None)
+        scope.fill_button.show()
+        scope.fill_button.clicked.connect(lambda: self.fill(None if self.filled else scope))
 
     def fill(self, scope: Scope | None) -> None:
         """Give `scope` the whole area. None brings the others back."""

@@ -9,56 +9,85 @@ from gui.text import plain_label
 from rt.rig.reloading import Reloader
 from rt.text import printable
 
+_NO_VARIABLE = "Plot a variable"
 _STEPS = 1000
 _TIGHT = 0.7  # of the sample period: the rest of the callback and the window need some too
 
 
 class LoopBar(QtWidgets.QWidget):
-    """Its file, its time for a sample against the sample period, and any mistake in the last save."""
+    """Its files, its time for a sample against the sample period, and a choice of its variables to plot.
+
+    `note` has any mistake in the last save. It needs more room, so the window finds a place for it.
+    """
 
     def __init__(self, reloader: Reloader) -> None:
         super().__init__()
-        self._reloader = reloader
+        self._reloader, self._attributes = reloader, tuple[str, ...]()
         self.state, self.time, self.note = plain_label(), plain_label(), plain_label()
-        self.budget = QtWidgets.QProgressBar(maximum=_STEPS, textVisible=False)
-        self.budget.setFixedSize(120, 12)
-        self.textbook = QtWidgets.QCheckBox("Textbook loop underneath", checked=True)
+        self.budget = QtWidgets.QProgressBar(maximum=_STEPS, maximumHeight=10, textVisible=False)
+        self.textbook = QtWidgets.QCheckBox("Textbook loop", checked=True)
         self.textbook.setToolTip("Our loop, on the same input and with the same settings, in grey.")
-        self.state.setSizePolicy(QtWidgets.QSizePolicy.Policy.Ignored, QtWidgets.QSizePolicy.Policy.Fixed)
+        self.variable = QtWidgets.QComboBox()
+        self.variable.setToolTip("Plot any number that your class keeps as self.something.")
+        self.variable.addItem(_NO_VARIABLE)
+        self.variable.currentIndexChanged.connect(lambda: reloader.watch(self.variable.currentData()))
+        for widget in (self.state, self.budget, self.variable):
+            widget.setSizePolicy(QtWidgets.QSizePolicy.Policy.Ignored, QtWidgets.QSizePolicy.Policy.Fixed)
         self.state.setStyleSheet("font-weight: bold")
+        self.state.setToolTip("Each save is loaded, and starts from rest.")
         self.note.setWordWrap(True)
+        self.note.setMinimumWidth(1)  # a long word must not push the controls aside
         self.note.setTextInteractionFlags(QtCore.Qt.TextInteractionFlag.TextSelectableByMouse)
         self.note.hide()
-        grid = QtWidgets.QGridLayout(self)
-        grid.setContentsMargins(0, 0, 0, 0)
-        for column, widget in enumerate((self.state, self.time, self.budget, self.textbook)):
-            grid.addWidget(widget, 0, column)
-        grid.addWidget(self.note, 1, 0, 1, 4)
-        grid.setColumnStretch(0, 1)
+        row = QtWidgets.QHBoxLayout(self)
+        row.setContentsMargins(0, 0, 0, 0)
+        for widget, share in (
+            (self.state, 9),
+            (self.time, 0),
+            (self.budget, 2),
+            (self.textbook, 0),
+            (self.variable, 3),
+        ):
+            row.addWidget(widget, share)
 
     def refresh(self) -> None:
-        reloader = self._reloader
-        if (loop := reloader.running) is None:
-            return
-        how = "plain Python" if loop.why_plain else "compiled"
-        doing = "loading what you saved..." if reloader.compiling else "save it to reload"
-        self.state.setText(printable(f"{Path(loop.source.name).name}: {how}; {doing}"))
-        self.time.setText(f"step takes {loop.time_text}")
-        share = loop.seconds_per_sample * loop.arguments.rate
-        self.budget.setValue(min(max(round(_STEPS * share), 10), _STEPS))
-        self._style(
-            self.budget, f"QProgressBar::chunk {{ background: {ORANGE if share > _TIGHT else BLUE} }}"
-        )
+        reloader, loop = self._reloader, self._reloader.running
+        why_plain = loop.why_plain if loop else None
+        how = "compiling..." if reloader.compiling else "plain Python" if why_plain else "compiled"
+        files = ", ".join(Path(name).name for name in reloader.names)
+        self.state.setText(printable(f"{files}: {how}" if loop or reloader.compiling else files))
+        self._offer(reloader.attributes)
+        for widget in (self.time, self.budget, self.textbook):
+            widget.setVisible(loop is not None)
+        if loop:
+            self.time.setText(f"step takes {loop.time_text}")
+            share = loop.seconds_per_sample * loop.arguments.rate
+            self.budget.setValue(min(max(round(_STEPS * share), 10), _STEPS))
+            colour = ORANGE if share > _TIGHT else BLUE
+            self._style(self.budget, f"QProgressBar::chunk {{ background: {colour} }}")
+        text = colours = ""
         if reloader.problem:
-            text, colours = (
-                f"{reloader.problem}. The last good loop carries on.",
-                f"background: {ORANGE}; color: white",
-            )
-        else:
-            text, colours = f"What stopped the compiler: {loop.why_plain}", ""
+            text = f"{reloader.problem}. The last good version carries on."
+            colours = f"background: {ORANGE}; color: white"
+        elif why_plain and not (reloader.plain or reloader.compiling):
+            text = f"What stopped the compiler: {why_plain}"
         self.note.setText(printable(text))
         self._style(self.note, f"padding: 3px; {colours}")
-        self.note.setVisible(bool(reloader.problem or (loop.why_plain and not reloader.plain)))
+        self.note.setVisible(bool(text))
+
+    def _offer(self, attributes: tuple[str, ...]) -> None:
+        """List the variables of the running version. The chosen one stays, if that version has it."""
+        if attributes != self._attributes:
+            self._attributes, chosen = attributes, self.variable.currentData()
+            self.variable.blockSignals(True)
+            self.variable.clear()
+            self.variable.addItem(_NO_VARIABLE)
+            for name in attributes:
+                self.variable.addItem(printable(f"Plot {name}"), name)
+            self.variable.setCurrentIndex(attributes.index(chosen) + 1 if chosen in attributes else 0)
+            self.variable.blockSignals(False)
+            self._reloader.watch(self.variable.currentData())
+        self.variable.setVisible(bool(attributes))
 
     @staticmethod
     def _style(widget: QtWidgets.QWidget, sheet: str) -> None:

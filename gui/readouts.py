@@ -14,10 +14,11 @@ _ALWAYS = {
     "SNR": "-10.0 dB",
     "clock": "+1000 ppm",
     "dropouts": "dropouts",
+    "load": "100%",
     "BER": "0.0e+00 (9999/999999)",
 }
 _SPARE_PLACES, _LONGEST_SPARE = 2, "bandwidth"  # for the readouts that only some set-ups have
-_LAMP = {"LOCKED": BLUE, "pulling in": ORANGE, "FALSE LOCK": "#A01A7D"}
+_LAMP = {"LOCKED": BLUE, "pulling in": ORANGE, "not locked": ORANGE, "FALSE LOCK": "#A01A7D"}
 _LAMP_OFF = "#555555"
 
 
@@ -26,19 +27,29 @@ class Readouts(QtWidgets.QWidget):
 
     def __init__(self, reset_errors: Callable[[], None]) -> None:
         super().__init__()
-        self.lamp = SteadyLabel("FALSE LOCK\n")
+        self.lamp = SteadyLabel("VCO stopped\n")
         self.lamp.setAlignment(QtCore.Qt.AlignmentFlag.AlignCenter)
         self._always = {name: SteadyLabel(f"{name}\n{value}") for name, value in _ALWAYS.items()}
         self._spare = [SteadyLabel(f"{_LONGEST_SPARE}\n") for _ in range(_SPARE_PLACES)]
         self.values = dict(self._always)
         self.reset = QtWidgets.QToolButton(text="Reset", toolTip="Start the count of bit errors again")
         self.reset.clicked.connect(lambda: reset_errors())
-        row = QtWidgets.QHBoxLayout(self)
-        row.setContentsMargins(0, 0, 0, 0)
-        row.setSpacing(4)
-        for widget in (self.lamp, *self._always.values(), self.reset, *self._spare):
-            row.addWidget(widget)
-        row.addStretch()
+        self._always["load"].setToolTip("The audio callback's time, as a share of the time that it has")
+        *before_ber, ber = self._always.values()
+        self._halves = QtWidgets.QHBoxLayout(self)
+        self._halves.setContentsMargins(0, 0, 0, 0)
+        self._halves.setSpacing(0)
+        for widgets in ((self.lamp, *before_ber), (ber, self.reset, *self._spare)):
+            half = QtWidgets.QHBoxLayout()
+            half.setSpacing(4)
+            for widget in widgets:
+                half.addWidget(widget)
+            half.addStretch()
+            self._halves.addLayout(half, stretch=ber in widgets)
+
+    def set_two_rows(self, two_rows: bool) -> None:
+        directions = QtWidgets.QBoxLayout.Direction
+        self._halves.setDirection(directions.TopToBottom if two_rows else directions.LeftToRight)
 
     def set_text_size(self, pixels: int) -> None:
         self.lamp.set_text_size(pixels, bold=True)
@@ -46,7 +57,7 @@ class Readouts(QtWidgets.QWidget):
             label.set_text_size(pixels)
 
     def put(self, values: dict[str, str], clipping: bool) -> None:
-        """Show what rt.rig.readings.readings has returned."""
+        """Show the readings of a `Snapshot`."""
         if self.lamp.text() != (lock := values["lock"]):
             self.lamp.setStyleSheet(
                 f"background: {_LAMP.get(lock, _LAMP_OFF)}; color: white; border-radius: 6px"

@@ -4,22 +4,20 @@ from typing import Any
 
 from pyqtgraph.Qt import QtCore, QtWidgets
 
-from gui.command import sender_command
+from gui.command import CommandLine
 from gui.panels.cable import CablePanel
 from gui.panels.sender import SenderPanel
 from gui.text import opening_size, plain_label, scale_text
-from rt.rig.rig import Flags, Sender
+from rt.rig.sender import Sender
 from rt.text import printable
 
-_USUAL_SIZE = QtCore.QSize(640, 360)
+_USUAL_SIZE = QtCore.QSize(640, 390)
 
 
 class SenderWindow(QtWidgets.QMainWindow):
-    """`flags` are those that were typed, for Copy command."""
-
-    def __init__(self, sender: Sender, flags: Flags | None = None) -> None:
+    def __init__(self, sender: Sender, command: CommandLine | None = None) -> None:
         super().__init__()
-        self._sender, self._flags = sender, flags or {}
+        self._sender, self._command = sender, command or CommandLine()
         self.setWindowTitle(printable(f"costaslab: sending to {sender.sending.station.device.name}"))
         self.progress, self.message = plain_label(), plain_label()
         self.message.setWordWrap(True)
@@ -27,7 +25,7 @@ class SenderWindow(QtWidgets.QMainWindow):
         for label in (self.progress, self.message):
             label.setSizePolicy(QtWidgets.QSizePolicy.Policy.Ignored, QtWidgets.QSizePolicy.Policy.Ignored)
         self.panel = SenderPanel(sender, self.tell, on_its_own=True)
-        self.cable_panel = CablePanel(sender, self.tell) if sender.channel else None
+        self.cable_panel = CablePanel(sender, self._command, self.tell) if sender.channel else None
         self.copy = QtWidgets.QPushButton("Copy command")
         self.copy.clicked.connect(lambda: self._copy_command())
         self.setCentralWidget(QtWidgets.QWidget())
@@ -58,11 +56,12 @@ class SenderWindow(QtWidgets.QMainWindow):
         self.message.setText(printable(message))
 
     def _copy_command(self) -> None:
-        command = sender_command(self._sender, self._flags)
+        command = self._command.of_sender(self._sender)
         QtWidgets.QApplication.clipboard().setText(command)
         self.tell(f"Copied: {command}")
 
     def draw(self) -> None:
+        self._sender.repeat_step()
         sending = self._sender.sending
         total = f" of {sending.duration:.1f}" if sending.duration else ""
         self.progress.setText(f"{sending.seconds:.1f}{total} s sent, {sending.dropouts} dropouts")

@@ -15,8 +15,8 @@ from gui.text import opening_size, plain_label, scale_text
 from rt.errors import Fault
 from rt.files.tables import write_table
 from rt.measure.bench import Bench
-from rt.measure.pullin.plan import Plan, usual_step
-from rt.measure.pullin.run import Results, simulate
+from rt.measure.pullin.plan import PullInPlan, usual_step
+from rt.measure.pullin.run import PullInResults, simulate
 
 _USUAL_SIZE = QtCore.QSize(760, 440)
 
@@ -33,7 +33,7 @@ class SweepWindow(QtWidgets.QDialog):
 
     def __init__(self, parent: Any, link: Link, settings: LoopSettings, source: str | None) -> None:
         bench = Bench(link, (replace(settings, open_loop=False),))
-        plan = Plan.spanning(link, usual_step(link), ramp=bench.slow_ramp)
+        plan = PullInPlan.spanning(link, usual_step(link), ramp=bench.slow_ramp)
         super().__init__(parent)
         self.setWindowTitle("Pull-in sweep (simulated)")
         keys = (keyed("● locked", BLUE), keyed("▲ false lock", ORANGE), keyed("× no lock", GREY))
@@ -56,7 +56,7 @@ class SweepWindow(QtWidgets.QDialog):
         for column, widget in enumerate((self.progress, self.save_csv, self.save_png)):
             grid.addWidget(widget, 2, column)
         self.resize(opening_size(self, _USUAL_SIZE))
-        self.results: Results | None = None
+        self.results: PullInResults | None = None
         self._failure = ""
         self._source, self._stop = source, threading.Event()
         self._thread = threading.Thread(target=self._measure, args=(plan, bench), daemon=True)
@@ -69,7 +69,7 @@ class SweepWindow(QtWidgets.QDialog):
         super().resizeEvent(event)
         self.scope.set_text_size(scale_text(self, _USUAL_SIZE, fits=lambda: True))
 
-    def _measure(self, plan: Plan, bench: Bench) -> None:
+    def _measure(self, plan: PullInPlan, bench: Bench) -> None:
         try:
             for self.results in simulate(plan, bench):
                 if self._stop.is_set():

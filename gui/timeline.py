@@ -117,11 +117,11 @@ class Timeline(QtWidgets.QWidget):
             self._drawn = drawn
 
     def _move_on(self, replay: Replay) -> None:
-        recording, listening = replay.recording, self._rig.listening
+        recording = replay.recording
         elapsed, self._clock = time.monotonic() - self._clock, time.monotonic()
         if not self.reviewing:
-            self.position = round(listening.station.frames / listening.device.rate * recording.rate)
-            if listening.ended:
+            self.position = round(self._rig.input_seconds * recording.rate)
+            if self._rig.ended:
                 self.play(False)
             return
         if self.playing and replay.moment and replay.moment.position == self.position:

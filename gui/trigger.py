@@ -24,17 +24,18 @@ class Trigger:
     def release(self, history: History) -> None:
         """Let the scopes run again. The events that `history` already has will not trigger them."""
         self.event, self.held, self._seen = None, None, dict(history.events)
-        self._scopes.frame(-_FREE_SECONDS, 0, _OUTPUT_SYMBOLS / history.receiver.link.baud)
+        self._scopes.frame(-_FREE_SECONDS, 0, _OUTPUT_SYMBOLS / history.link.baud)
 
-    def draw(self, history: History) -> None:
-        """Move to a new event if there is one, freeze its response once that is whole, and draw."""
-        event = history.events.get(self.kind or "")
+    def draw(self, history: History) -> bool:
+        """Move to a new event, freeze its response once that is whole, and draw. Return whether it moved."""
+        earlier, event = self.event, history.events.get(self.kind or "")
         if event and event is not self._seen.get(event.kind):
             self.event = self._seen[event.kind] = event
             span = settling_time(event)
             before = 0.15 * span if event.kind == "step" else span
             self.held, self._end = None, event.at + round(span * history.rate)
-            self._scopes.frame(-before, span, _OUTPUT_SYMBOLS / history.receiver.link.baud)
+            self._scopes.frame(-before, span, _OUTPUT_SYMBOLS / history.link.baud)
         if self.event and not self.held and history.count > self._end:
             self.held = history.frozen()
         self._scopes.draw(self.held or history, self.event.at if self.event else history.count)
+        return self.event is not earlier

@@ -6,9 +6,9 @@ from typing import Any
 from pyqtgraph.Qt import QtCore, QtWidgets
 
 from dsp.link.settings import Link
-from gui.command import receiver_command
-from gui.file_tools import FileTools
-from gui.layout import ScopeArea, grid
+from gui.command import CommandLine
+from gui.file_tools import Card, FileTools
+from gui.layout import ScopeArea, column, grid
 from gui.loop_bar import LoopBar
 from gui.messages import Notes, ReceivedText
 from gui.panels.base import guarded
@@ -20,6 +20,7 @@ from gui.scopes.base import Scope
 from gui.scopes.carrier import CarrierScope
 from gui.scopes.equalizer import EqualizerScopes
 from gui.scopes.loop import LoopScopes
+from gui.scopes.plots import PlotPage
 from gui.scopes.room import RoomScopes
 from gui.scopes.spectrum import SpectrumScopes
 from gui.scopes.symbols import ConstellationScope, EyeScope
@@ -27,89 +28,132 @@ from gui.sweep import SweepWindow
 from gui.text import USUAL_WINDOW, box_width, opening_size, scale_text
 from gui.timeline import Timeline
 from gui.trigger import Trigger
-from rt.rig.readings import ber_text, readings, warnings
-from rt.rig.reloading import Reloader
+from rt.devices.portaudio import PortAudioDevice
 from rt.rig.rig import Rig
-from rt.sinks.audio import Recorder
 from rt.sinks.history import History
 from rt.text import printable
 
 _TRIGGERS = {"Trigger: on a step": "step", "Trigger: on lock": "lock", "Trigger: off": None}
+_TRIGGERED = "Triggered: the loop's scopes are held. Reset view lets them run again."
 _FRAMES_PER_READING = 8  # about four a second
-_SETTLING_SECONDS = 3  # before that, a warning would mostly be about the start itself
-_LEAST_SIZE = QtCore.QSize(900, 520)
+_LEAST_SIZE = QtCore.QSize(600, 520)
+_NARROW_WINDOW = QtCore.QSize(720, 720)  # at this size a narrow window has text of the usual size
+_WIDEST_NARROW = 1.35  # times its height: in such a window the controls and the tabs take turns
 _PANEL_WIDTH, _TIMELINE_HEIGHT = 21, 7  # in heights of the text
 
 
 class ReceiverWindow(QtWidgets.QMainWindow):
     """The scopes, readouts and controls of a `Rig`. Call `draw` once a frame."""
 
-    def __init__(self, rig: Rig, reloader: Reloader | None = None) -> None:
+    def __init__(self, rig: Rig, command: CommandLine | None = None, card: Card = PortAudioDevice) -> None:
+        """`card` makes the device for a sound card that is chosen in the window."""
         super().__init__()
-        self.rig, self.frames = rig, 0
+        self.rig, self.frames, self.command = rig, 0, command or CommandLine()
+        self.own_plots = PlotPage(self._adopt)
         self.loop, self.equalizer, self.room = LoopScopes(), EqualizerScopes(), RoomScopes()
         self.carrier, self.spectra = CarrierScope(), SpectrumScopes(self._tune_to)
         self.constellation, self.eye = ConstellationScope("Constellation"), EyeScope()
         self.trigger, self.timeline = Trigger(self.loop), Timeline(rig)
-        self.readouts = Readouts(rig.errors.restart)
-        self.loop_bar = LoopBar(reloader) if reloader else None
+        self.readouts = Readouts(rig.count_errors_afresh)
+        self.loop_bar = LoopBar(rig.reloader) if rig.reloader else None
         self.controls = ReceiverPanel(rig, self.tell)
         self.sender_panel = SenderPanel(rig.sender, self.tell) if rig.sender else None
-        self.cable_panel = CablePanel(rig.sender, self.tell) if rig.sender else None
+        self.cable_panel = CablePanel(rig.sender, self.command, self.tell) if rig.sender else None
         self.text, self.notes = ReceivedText(), Notes()
         self.sweep: SweepWindow | None = None
         self._paused: History | None = None
-        self._input, self._clipped = 0, 0
-        self._link: Link | None = None
+        self._input = 0
+        self._link, self._version = rig.link, 0
+        self._link_drawn: Link | None = None
         self._lay_out()
-        self._make_tools()
+        self._make_tools(FileTools(self, rig, self.command, card, self.tell))
         self.statusBar().setSizeGripEnabled(False)
         self.setMinimumSize(_LEAST_SIZE)
         self.resize(opening_size(self, USUAL_WINDOW))
+
+    def give_the_loop_work(self) -> None:
+        """On a perfect cable the loop has nothing to do, so let the demo's sender step its phase."""
+        if self.sender_panel is not None:
+            self.sender_panel.keep_stepping.setChecked(True)
+            self.statusBar().showMessage(
+                "The loop follows a phase step each second. Clear Keep stepping to stop them."
+            )
 
     # Layout.
 
     def _arrange_scopes(self) -> ScopeArea:
         spectra, equalizer, room = self.spectra, self.equalizer, self.room
         self.tabs = QtWidgets.QTabWidget(documentMode=True)
-        signal = grid(
+        self._signal_page = grid(
             (24, [self.carrier]),
             (21, [spectra.spectrum]),
             (22, [spectra.waterfall]),
             (33, [self.constellation, self.eye]),
         )
-        self.tabs.addTab(signal, "Signal")
-        adapting = grid(
+        self.tabs.addTab(self._signal_page, "Signal")
+        self._equalizer_page = grid(
             (4, [equalizer.before, equalizer.after]), (3, [equalizer.taps]), (3, [equalizer.response])
         )
-        self.tabs.addTab(adapting, "Equalizer")
-        self._loop_column = grid(*((1, [scope]) for scope in self.loop.all))
+        self.tabs.addTab(self._equalizer_page, "Equalizer")
+        loop_column = grid(*zip((22, 22, 28, 28), ([scope] for scope in self.loop.all), strict=True))
+        self._main_page = loop_column
+        if self.rig.settings.chain:  # the user's own blocks are what the user has come to see
+            self._main_page = self.own_plots
+            self.tabs.addTab(loop_column, "Carrier loop")
+            self.tabs.removeTab(self.tabs.indexOf(self._equalizer_page))
+            self.eye.parentWidget().hide()  # these would show our symbols, and pass for the user's
+        elif self.loop_bar is not None:
+            self.tabs.addTab(self.own_plots, "Your variable")
+            self.loop_bar.variable.activated.connect(self._show_the_variable)
         pair = grid((1, [room.before, room.after]))
         self._room_page = grid((1, [room.response, pair]), (1, [room.errors, room.spectra.spectrum]))
-        return ScopeArea((56, self._loop_column), (44, self.tabs), (100, self._room_page))
+        return ScopeArea((56, self._main_page), (44, self.tabs), (100, self._room_page))
 
     def _lay_out(self) -> None:
-        self.scopes, self.panels = self._arrange_scopes(), QtWidgets.QWidget()
-        left, right = QtWidgets.QVBoxLayout(), QtWidgets.QVBoxLayout(self.panels)
-        for part in (self.readouts, self.loop_bar, self.scopes, self.timeline, self.notes, self.text):
-            if part is not None:
-                left.addWidget(part, stretch=part is self.scopes)
-        for panel in (self.controls, self.sender_panel, self.cable_panel):
-            if panel is not None:
-                right.addWidget(panel)
-        right.addStretch()
-        right.setContentsMargins(0, 0, 0, 0)
-        self.setCentralWidget(QtWidgets.QWidget())
-        both = QtWidgets.QHBoxLayout(self.centralWidget())
-        both.setContentsMargins(4, 2, 4, 0)
-        both.addLayout(left, 1)
-        both.addWidget(self.panels)
-        for layout in (left, right, both):
-            layout.setSpacing(4)
+        self.scopes = self._arrange_scopes()
+        mistake = self.loop_bar.note if self.loop_bar is not None else None
+        left = column(mistake, self.scopes, self.timeline, self.notes, self.text, stretched=self.scopes)
+        self.panels = QtWidgets.QScrollArea(widgetResizable=True, frameShape=QtWidgets.QFrame.Shape.NoFrame)
+        self.panels.setHorizontalScrollBarPolicy(QtCore.Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
+        self.panels.setWidget(column(self.controls, self.sender_panel, self.cable_panel))
+        both = QtWidgets.QWidget()
+        row = QtWidgets.QHBoxLayout(both)
+        row.setContentsMargins(0, 0, 0, 0)
+        row.addWidget(left, 1)
+        row.addWidget(self.panels)
+        self.setCentralWidget(column(self.readouts, self.loop_bar, both, stretched=both))
+        self.centralWidget().setContentsMargins(4, 2, 4, 0)
+
+    @property
+    def _is_narrow(self) -> bool:
+        return bool(self.width() < _WIDEST_NARROW * self.height())
+
+    def _show_pages(self) -> None:
+        """Show what belongs to the mode, as far as there is room for it."""
+        mode, controls = self._history.link.mode, self.tools["Controls"]
+        self.scopes.fill(None)
+        controls.setVisible(self._is_narrow)
+        self.panels.setVisible(controls.isChecked() or not self._is_narrow)
+        self.tabs.setVisible(mode.has_loop and not (self._is_narrow and controls.isChecked()))
+        self._main_page.setVisible(mode.has_loop)
+        self._room_page.setVisible(not mode.has_loop)
+        self.eye.setVisible(mode.has_symbols)
+
+    def _show_the_variable(self, choice: int) -> None:
+        self.tabs.setCurrentIndex(self.tabs.indexOf(self.own_plots) if choice else 0)
+        self.tools["Controls"].setChecked(False)
+        self._show_pages()
+
+    def _adopt(self, scope: Scope) -> None:
+        self.scopes.adopt(scope)
+        scope.set_text_size(max(self.font().pixelSize(), 1))
 
     def resizeEvent(self, event: Any) -> None:
         super().resizeEvent(event)
-        pixels = scale_text(self, USUAL_WINDOW, self._controls_fit)
+        if self._is_narrow != self.tools["Controls"].isVisible():
+            self._show_pages()
+        self.readouts.set_two_rows(self._is_narrow)
+        pixels = scale_text(self, _NARROW_WINDOW if self._is_narrow else USUAL_WINDOW, self._controls_fit)
         for scope in self.findChildren(Scope):
             if scope.window() is self:
                 scope.set_text_size(pixels)
@@ -121,13 +165,15 @@ class ReceiverWindow(QtWidgets.QMainWindow):
         self.controls.bandwidth.setMinimumWidth(box_width(self.controls.bandwidth, "1000.0 Hz (auto)"))
         self.trigger_choice.setFixedWidth(self.trigger_choice.minimumWidth())
         self.controls.updateGeometry()
-        pixels, needed = self.font().pixelSize(), self.panels.layout().minimumSize()
+        pixels, needed = self.font().pixelSize(), self.panels.widget().layout().minimumSize()
         self.readouts.set_text_size(pixels)
-        self.panels.setFixedWidth(max(_PANEL_WIDTH * pixels, needed.width()))
-        toolbar, margins = self.toolbar.sizeHint(), 12
-        height = toolbar.height() + needed.height() + self.statusBar().sizeHint().height()
-        width = self.readouts.layout().minimumSize().width() + self.panels.width() + margins
-        return bool(height < self.height() and max(width, toolbar.width()) <= self.width())
+        scroll_bar = self.panels.verticalScrollBar().sizeHint().width()
+        self.panels.setFixedWidth(max(_PANEL_WIDTH * pixels, needed.width() + scroll_bar))
+        readouts, toolbar = self.readouts.layout().minimumSize(), self.toolbar.sizeHint()
+        if self._is_narrow:  # the controls scroll, and the last tools go behind a button
+            return bool(readouts.width() < self.width())
+        height = toolbar.height() + readouts.height() + needed.height() + self.statusBar().sizeHint().height()
+        return bool(height < self.height() and max(readouts.width(), toolbar.width()) < self.width())
 
     def keyPressEvent(self, event: Any) -> None:
         if event.key() == QtCore.Qt.Key.Key_Escape:
@@ -137,19 +183,19 @@ class ReceiverWindow(QtWidgets.QMainWindow):
         else:
             super().keyPressEvent(event)
 
-    def _make_tools(self) -> None:
+    def _make_tools(self, files: FileTools) -> None:
         bar = self.toolbar = self.addToolBar("Tools")
         bar.setMovable(False)
         bar.toggleViewAction().setVisible(False)
         bar.setToolButtonStyle(QtCore.Qt.ToolButtonStyle.ToolButtonTextOnly)
         self.tools: dict[str, Any] = {}
-        files = FileTools(self, self.rig, self.tell)
 
         def tool(text: str, action: Callable[[], object] = lambda: None, switch: bool = False) -> None:
             self.tools[text] = bar.addAction(text)
             self.tools[text].setCheckable(switch)
             self.tools[text].triggered.connect(guarded(action, self.tell, self._refresh_tools))
 
+        tool("Controls", self._show_pages, switch=True)
         tool("Pause", self._pause, switch=True)
         self.trigger_choice = QtWidgets.QComboBox()
         self.trigger_choice.addItems(list(_TRIGGERS))
@@ -195,86 +241,78 @@ class ReceiverWindow(QtWidgets.QMainWindow):
             self.timeline.draw(rig.replay)
             self.tools["Pause"].setChecked(not self.timeline.playing)
             self.trigger_choice.setEnabled(self.timeline.moment is None)
+        self._let_go_of_the_old_loop()
         history = self._history
-        if self._link != (link := history.receiver.link):
-            self._link = link
-            self.scopes.fill(None)
-            # A mode without a loop shows the room, in place of the scopes that watch one.
-            for page in (self._loop_column, self.tabs, self._room_page):
-                page.setVisible(link.mode.has_loop != (page is self._room_page))
+        if self._link_drawn != history.link:
+            self._link_drawn = history.link
+            self._show_pages()
             self._frame_scopes()
         self._draw_scopes(history)
         if not self.frames % _FRAMES_PER_READING:
             self._show_readings()
         self.frames += 1
 
+    def _let_go_of_the_old_loop(self) -> None:
+        """After a reload or a change of mode, a still picture would pass for that of the new loop."""
+        link, version = self.rig.link, self.rig.reloader.version if self.rig.reloader else 0
+        if (link, version) == (self._link, self._version):
+            return
+        self._link, self._version, self._paused = link, version, None
+        self.tools["Pause"].setChecked(False)
+        self._release_trigger()
+        if self.sender_panel is not None:
+            self.sender_panel.refresh()
+
+    def _release_trigger(self) -> None:
+        self.trigger.release(self._history if self.timeline.moment else self.rig.history)
+        if self.statusBar().currentMessage() == _TRIGGERED:
+            self.statusBar().clearMessage()
+
     def _show_the_new_input(self) -> None:
-        self._input, self._link, self._paused = self.rig.inputs, None, None
-        self.setWindowTitle(printable(f"costaslab: {self.rig.listening.device.name}"))
+        self._input, self._link_drawn, self._paused = self.rig.inputs, None, None
+        self.setWindowTitle(printable(f"costaslab: {self.rig.input_name}"))
         self.timeline.start_again()
         self.timeline.setVisible(self.rig.replay is not None)
         self.tools["Pause"].setChecked(False)
         self.trigger_choice.setEnabled(True)
 
     def _draw_scopes(self, history: History) -> None:
-        moment = self.timeline.moment
-        if not history.receiver.link.mode.has_loop:
-            stage = (moment or self.rig.listening).back_end.block_stage
-            self.room.draw(history, None if self._paused else stage)
-            return
         self.loop.with_textbook = self.loop_bar is not None and self.loop_bar.textbook.isChecked()
         self.loop.without_ramp = self.tools["Remove ramp"].isChecked()
-        if moment:
+        if not history.link.mode.has_loop:
+            self.room.spectra.draw(history)
+        elif self.timeline.moment:
             if self.trigger.event:
-                self.trigger.release(history)
-                self.statusBar().clearMessage()
+                self._release_trigger()
             self.loop.draw(history, history.count)
-        else:
-            event = self.trigger.event
-            self.trigger.draw(history)
-            if self.trigger.event is not event:
-                self.tell("Triggered: phase, drive and output are held. Reset view lets them run again.")
-        if self.tabs.currentIndex():
-            self.equalizer.draw(history)
-        else:
-            for scope in (self.carrier, self.spectra, self.constellation, self.eye):
+        elif self.trigger.draw(history):
+            self.tell(_TRIGGERED)
+        # These do not scroll, so every other frame is enough. The audio callback needs the time more.
+        is_odd = self.frames % 2
+        if self._signal_page.isVisible():
+            for scope in (self.carrier, self.spectra) if is_odd else (self.constellation, self.eye):
                 scope.draw(history)
+        elif self._equalizer_page.isVisible() and is_odd:
+            self.equalizer.draw(history)
 
     def _show_readings(self) -> None:
-        rig, listening, moment = self.rig, self.rig.listening, self.timeline.moment
-        shown = moment or listening
-        status = shown.back_end.status
-        values = readings(shown, status)
-        earlier, self._clipped = self._clipped, listening.station.clipped
-        if not moment:
-            values["BER"] = ber_text(rig.errors.counts)
-        self.readouts.put(values, clipping=not moment and self._clipped > earlier + 1)
+        rig, moment = self.rig, self.timeline.moment
+        snapshot = rig.snapshot(moment)
+        self.readouts.put(snapshot.readings, snapshot.clipping)
         self.readouts.reset.setEnabled(not moment)
-        if self.loop_bar is not None:
-            self.loop_bar.refresh()
-
-        news = rig.transcript.read()
+        self.notes.put(snapshot.notes)
         if moment and rig.replay:
             self.text.replace(rig.replay.text)
         else:
-            self.text.add(news)
-
-        rig.adviser.poll(listening.back_end)
-        notes = [*rig.adviser.hints]
-        if status.missed_carrier is not None and status.vco is not None:
-            notes = [
-                f"false lock: the VCO is steady at {status.vco:.0f} Hz, but the carrier is at "
-                f"{status.missed_carrier:.0f} Hz; widen the loop, or move the carrier nearer"
-            ]
-        if moment:
-            notes += listening.device.warnings + moment.back_end.warnings()
-        elif listening.seconds > _SETTLING_SECONDS:
-            notes += warnings(listening)
-        if rig.replay:
-            notes += filter(None, (rig.replay.problem, rig.replay.recording.problem))
-        elif listening.ended:
-            notes.append("the input has ended")
-        self.notes.put(notes)
+            self.text.add(snapshot.new_text)
+        if self.loop_bar is not None:
+            self.loop_bar.refresh()
+        if not self._paused:
+            self.room.put(snapshot.frame, snapshot.frame_errors)
+            self.own_plots.put(rig.reloader.plots() if rig.reloader else [])
+        for scope in self.scopes.findChildren(Scope):
+            is_held = self.trigger.event is not None and scope in self.loop.all
+            scope.mark("PAUSED" if self._paused else "HELD" if is_held else "")
 
     # Tools.
 
@@ -286,15 +324,16 @@ class ReceiverWindow(QtWidgets.QMainWindow):
 
     def _frame_scopes(self) -> None:
         history = self._history
-        self.trigger.release(history if self.timeline.moment else self.rig.history)
-        self.room.reset(history.receiver.link)
+        self._release_trigger()
+        self.room.reset(history.link)
         self.spectra.frame(history.rate)
         for scope in (self.constellation, self.eye, self.equalizer.before, self.equalizer.after):
             scope.frame()
-        self.carrier.zoomed = self.equalizer.taps.zoomed = self.equalizer.response.zoomed = False
+        for fitted in (self.carrier, self.equalizer.taps, self.equalizer.response, *self.own_plots.scopes):
+            fitted.zoomed = False
 
     def _refresh_tools(self) -> None:
-        self.tools["Record WAV"].setChecked(self.rig.listening.find(Recorder) is not None)
+        self.tools["Record WAV"].setChecked(self.rig.is_recording)
         for panel in (self.sender_panel, self.cable_panel):
             if panel is not None:
                 panel.setVisible(self.rig.sender is not None)
@@ -308,7 +347,7 @@ class ReceiverWindow(QtWidgets.QMainWindow):
 
     def _choose_trigger(self, text: str) -> None:
         self.trigger.kind = _TRIGGERS[text]
-        self.trigger.release(self.rig.history)
+        self._release_trigger()
 
     def _show_cursors(self) -> None:
         for scope in self.loop.all:
@@ -319,13 +358,12 @@ class ReceiverWindow(QtWidgets.QMainWindow):
         self.tell(f"Looking for a signal near {hz:.0f} Hz. Reset the loop to search everywhere again.")
 
     def _copy_command(self) -> None:
-        command = receiver_command(self.rig)
+        command = self.command.of_receiver(self.rig)
         QtWidgets.QApplication.clipboard().setText(command)
         self.tell(f"Copied: {command}")
 
     def _sweep(self) -> None:
         if self.sweep is not None:
             self.sweep.close()
-        listening = self.rig.listening
-        self.sweep = SweepWindow(self, listening.link, listening.settings, listening.device.name)
+        self.sweep = SweepWindow(self, self.rig.link, self.rig.settings, self.rig.input_name)
         self.sweep.show()

@@ -127,18 +127,12 @@ def demo(
 
     def in_window(tick: Callable[[], bool], reloader: Reloader | None) -> None:
         from gui.app import run_receiver
-        from rt.rig.rig import Sender
+        from rt.rig.rig import Rig
+        from rt.rig.sender import Sender
 
         stays = seconds is None and not as_json
-        run_receiver(
-            station,
-            tick,
-            stays,
-            Sender(sending, impairments, sent.repeating),
-            cards.device_rate,
-            reloader,
-            typed_words(context),
-        )
+        rig = Rig(station, Sender(sending, impairments, sent.repeating), reloader)
+        run_receiver(rig, tick, stays, typed_words(context), cards.card)
 
     with contextlib.closing(sending):
         station = ReceivingStation(

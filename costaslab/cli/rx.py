@@ -144,10 +144,11 @@ def rx(
 
     def in_window(tick: Callable[[], bool], reloader: Reloader | None) -> None:
         from gui.app import run_receiver
+        from rt.rig.rig import Rig
 
         stays = source is not None and seconds is None and not as_json
         flags = ({} if source is None else {"FILE": [source]}) | typed_words(context)
-        run_receiver(station, tick, stays, None, cards.device_rate, reloader, flags, open_file)
+        run_receiver(Rig(station, None, reloader, open_file, cards.channel), tick, stays, flags, cards.card)
 
     receive(station, reporter, window=in_window if window else None)
     if plot and view:

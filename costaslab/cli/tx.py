@@ -164,7 +164,7 @@ def tx(
 
     def in_window(tick: Callable[[], bool]) -> None:
         from gui.app import run_transmitter
-        from rt.rig.rig import Sender
+        from rt.rig.sender import Sender
 
         run_transmitter(
             Sender(sending, impairments, sent.repeating, sent.text or ""), tick, typed_words(context)

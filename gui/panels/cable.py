@@ -4,9 +4,10 @@ from pyqtgraph.Qt import QtWidgets
 
 from dsp.channels.cable import MAX_ECHO_SECONDS
 from dsp.channels.room import Room
+from gui.command import CommandLine
 from gui.panels.base import Panel, Tell, put
 from rt.files.rooms import load_room
-from rt.rig.rig import Sender
+from rt.rig.sender import Sender
 
 # Each room's reverberation time in seconds, and its direct-to-reverberant ratio in dB.
 _ROOMS = {"Office": (0.3, 5), "Classroom": (0.6, -5), "Hall": (1.2, -10)}
@@ -14,7 +15,7 @@ _NO_ROOM, _GIVEN, _FROM_FILE = "None", "As in --room", "From a file..."
 
 
 class CablePanel(Panel):
-    def __init__(self, sender: Sender, tell: Tell) -> None:
+    def __init__(self, sender: Sender, command: CommandLine, tell: Tell) -> None:
         super().__init__("Cable", tell)
         assert sender.channel
         self._channel, change = sender.channel, sender.change_cable
@@ -28,7 +29,7 @@ class CablePanel(Panel):
         self.echo_delay = self.number(
             "Echo delay", "ms", (0, 1000 * MAX_ECHO_SECONDS), 0.5, lambda ms: change(echo_delay=ms / 1000)
         )
-        self._sender, given = sender, self._channel.cable.room
+        self._sender, self._command, given = sender, command, self._channel.cable.room
         self._rooms: dict[str, Room | None] = {_NO_ROOM: None} | ({_GIVEN: given} if given else {})
         self.room_flags: dict[str, str] = {name: f"{s:g},{db:g}" for name, (s, db) in _ROOMS.items()}
         """What --room would be, for the choices that the window itself offers."""
@@ -50,11 +51,7 @@ class CablePanel(Panel):
                 return
             self._rooms[name], self.room_flags[name] = load_room(path), path
         self._sender.change_cable(room=self._rooms[name])
-        self._sender.flags.pop("--room", None)
-        if name != _GIVEN:  # otherwise the flag that was typed holds
-            self._sender.flags["--room"] = (
-                ["--room", self.room_flags[name]] if name in self.room_flags else []
-            )
+        self._command.choose_room(None if name == _GIVEN else self.room_flags.get(name, ""))
 
     def refresh(self) -> None:
         cable = self._channel.cable

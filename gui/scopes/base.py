@@ -13,8 +13,10 @@ from gui.text import USUAL_PIXELS, fitted, sized, text_width
 
 # Okabe and Ito's palette, which stays distinct with every kind of colour blindness.
 BLUE, ORANGE, GREEN, BLACK, GREY = "#0072B2", "#D55E00", "#009E73", "#000000", "#999999"
+PALE = "#C4C4C4"  # for a reference, which lies behind the user's own trace
+_HELD_BACKGROUND = "#FFF8E1"
 LEAST_LEVEL_SPAN = 0.002  # of an axis for audio: ±0.001 is 60 dB below full scale
-_LONGEST_TICK = "-0.0001"
+_LONGEST_TICK = "-0.001"
 
 pg.setConfigOptions(background="w", foreground="k", antialias=False, imageAxisOrder="row-major")
 
@@ -40,12 +42,14 @@ class Scope(pg.PlotWidget):
         self.fill_button.setToolTip("Fill the window with this scope, or go back (Esc)")
         self._font = sized(self.font(), USUAL_PIXELS)
         self.getPlotItem().layout.setContentsMargins(1, 1, 8, 1)
-        self._title = ""
+        self._title = self._mark = ""
         self.entitle(title)
         for side, label in (("bottom", x), ("left", y)):
             self.getAxis(side).enableAutoSIPrefix(False)
             self.getAxis(side).setStyle(maxTickLevel=1)
             self.setLabel(side, label)
+        self.getAxis("bottom").showLabel(bool(x))
+        self.showGrid(x=True, y=True, alpha=0.15)
         self.zoomed = False
         """Whether the user has chosen the vertical range, so that `fit` leaves it alone."""
         self.view.sigRangeChangedManually.connect(self._moved)
@@ -57,7 +61,7 @@ class Scope(pg.PlotWidget):
         ticks = sized(self._font, pixels - 1)
         self.fill_button.setFixedSize(pixels + 6, pixels + 6)
         self.getPlotItem().layout.setContentsMargins(1, 1 if self._title else pixels // 2, pixels, 1)
-        for side in ("left", "right", "bottom"):
+        for side in ("left", "bottom"):
             axis = self.getAxis(side)
             axis.setTickFont(ticks)
             label_height = round(1.3 * pixels) if axis.labelText else 0
@@ -69,28 +73,26 @@ class Scope(pg.PlotWidget):
 
     def _fit_text(self, *_: object) -> None:
         """Make the title and the axes' labels smaller if they are longer than the scope."""
-        for side in ("left", "right", "bottom"):
+        for side in ("left", "bottom"):
             axis = self.getAxis(side)
             room = (
                 self.view.width() + 2 * self._font.pixelSize()
                 if side == "bottom"
-                else self.view.height() + self._font.pixelSize()
+                else self.view.height() + self._font.pixelSize() / 2
             )
             axis.label.setFont(fitted(self._font, axis.labelText or "", room))
             axis.resizeEvent()
-        self.fill_button.move(0, self.height() - self.fill_button.height())
         self._fit_title()
 
     def _fit_title(self) -> None:
         if not self._title:
             return
-        plot, text = self.getPlotItem(), html.unescape(re.sub("<.*?>", "", self._title))
-        # It is centred over the plot, and may reach over an axis on each side.
-        right = self.getAxis("right")
-        room = self.view.width() + 2 * (right.width() if right.isVisible() else 0)
+        plot, title = self.getPlotItem(), f"{self._mark}: {self._title}" if self._mark else self._title
+        text = html.unescape(re.sub("<.*?>", "", title))
+        room = self.view.width() + 2 * self._font.pixelSize()  # it may reach into the margins
         font = fitted(sized(self._font, self._font.pixelSize(), bold=True), text, room)
         plot.titleLabel.updateMin = lambda: None  # a long title must not widen the plot
-        plot.setTitle(f"<b>{self._title}</b>", size=f"{font.pixelSize()}px")
+        plot.setTitle(f"<b>{title}</b>", size=f"{font.pixelSize()}px")
         plot.titleLabel.setMinimumSize(0, 0)
         plot.titleLabel.setMaximumHeight(height := self._font.pixelSize() + 10)
         plot.layout.setRowFixedHeight(0, height)
@@ -103,6 +105,13 @@ class Scope(pg.PlotWidget):
             self._title = title
             self._fit_title()
 
+    def mark(self, word: str) -> None:
+        """Show by `word` and by a tint that the picture stands still. An empty word says that it runs."""
+        if word != self._mark:
+            self._mark = word
+            self.setBackground(_HELD_BACKGROUND if word else "w")
+            self._fit_title()
+
     def follow_range_of(self, other: "Scope") -> None:
         """Keep the two horizontal ranges equal. pyqtgraph's own link goes by position on the screen."""
         for source, target in ((self, other), (other, self)):
@@ -110,9 +119,9 @@ class Scope(pg.PlotWidget):
                 lambda _, limits, target=target: target.setXRange(*limits, padding=0)
             )
 
-    def line(self, colour: str, width: int = 2, view: Any = None) -> Any:
+    def line(self, colour: str, width: int = 2) -> Any:
         curve = pg.PlotCurveItem(pen=pg.mkPen(colour, width=width), skipFiniteCheck=True)
-        (view or self.view).addItem(curve, ignoreBounds=True)
+        self.view.addItem(curve, ignoreBounds=True)
         return curve
 
     def dots(self, colour: str, size: int = 4, symbol: str = "o") -> Any:
@@ -120,7 +129,7 @@ class Scope(pg.PlotWidget):
         self.view.addItem(dots, ignoreBounds=True)
         return dots
 
-    def fit(self, values: Array, least_span: float, symmetric: bool = False, view: Any = None) -> None:
+    def fit(self, values: Array, least_span: float, symmetric: bool = False) -> None:
         """Fit the vertical range to `values`, but only when they leave it or fill little of it.
 
         The range is never less than `least_span`, so that rounding errors do not fill the scope.
@@ -129,9 +138,9 @@ class Scope(pg.PlotWidget):
             return
         low, high = float(values.min()), float(values.max())
         low, high = (min(low, -high), max(high, -low)) if symmetric else (low, high)
-        bottom, top = (view or self.view).viewRange()[1]
+        bottom, top = self.view.viewRange()[1]
         span = max(high - low, least_span)
         fits = bottom <= low and high <= top and span <= top - bottom <= 2.5 * span
         if math.isfinite(span) and not fits:
             middle = (low + high) / 2
-            (view or self.view).setYRange(middle - 0.65 * span, middle + 0.65 * span, padding=0)
+            self.setYRange(middle - 0.65 * span, middle + 0.65 * span, padding=0)

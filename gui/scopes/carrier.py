@@ -18,7 +18,7 @@ class CarrierScope(Scope):
         self._count = 0
 
     def draw(self, history: History) -> None:
-        count = min(max(round(_CYCLES * history.rate / history.receiver.link.carrier), 16), 400)
+        count = min(max(round(_CYCLES * history.rate / history.link.carrier), 16), 400)
         if count != self._count:
             self._count = count
             self.setXRange(-1000 * count / history.rate, 0, padding=0)

@@ -21,7 +21,7 @@ class EqualizerScopes:
         self._band = (0, 0)
 
     def draw(self, history: History) -> None:
-        link, taps = history.receiver.link, history.taps
+        link, taps = history.link, history.taps
         self.before.put(history.before)
         self.after.put(history.after)
         if not len(taps):
@@ -29,7 +29,7 @@ class EqualizerScopes:
             for curve in (self.stems, self.own, self.channel):
                 curve.clear()
             return
-        self.taps.entitle("Taps" if history.receiver.settings.equalizer else "Taps: the equalizer is off")
+        self.taps.entitle("Taps" if history.settings.equalizer else "Taps: the equalizer is off")
         delays, sizes = np.arange(len(taps)) / 2 - FUTURE, np.abs(taps)
         self.stems.setData(np.repeat(delays, 2), np.column_stack((0 * sizes, sizes)).ravel(), connect="pairs")
         self.taps.fit(np.append(sizes, 0), 0.8)
@@ -37,7 +37,7 @@ class EqualizerScopes:
         hz = offsets + link.carrier + float(history.latest("drive", history.rate // 4).mean())
         self.own.setData(hz, gain)
         # Only taps that have adapted to the signal say anything about the channel.
-        if history.receiver.settings.equalizer and not history.receiver.settings.bare and history.trained:
+        if history.settings.equalizer and not history.settings.bare and history.trained:
             self.channel.setData(hz, -gain)
             self.response.entitle(
                 f"{keyed('Equalizer', BLUE)} and its inverse, the {keyed('channel', ORANGE)}"

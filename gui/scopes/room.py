@@ -6,12 +6,10 @@ from dsp.framing.air import frame
 from dsp.framing.air.decoder import FrameErrors
 from dsp.framing.air.equalizer import DELAYS
 from dsp.framing.air.report import FrameReport
-from dsp.link.chains.air_stage import AirStage
 from dsp.link.settings import Link
 from gui.scopes.base import BLACK, BLUE, ORANGE, Scope, keyed
 from gui.scopes.spectrum import SpectrumScopes
 from gui.scopes.symbols import ConstellationScope
-from rt.sinks.history import History
 
 _SYMBOLS_DRAWN = 1000
 _FRAMES_DRAWN = 20
@@ -49,14 +47,11 @@ class RoomScopes:
         self.errors.zoomed = False
         self._draw_errors(())
 
-    def draw(self, history: History, stage: AirStage | None) -> None:
-        """Draw the spectrum, and the latest frame of `stage` unless that is None."""
-        self.spectra.draw(history)
-        if stage is None:
-            return
-        if (errors := stage.decoder.errors) is not self._errors_shown:
+    def put(self, report: FrameReport | None, errors: tuple[FrameErrors, ...]) -> None:
+        """Draw the latest frame, and the errors in each."""
+        if errors is not self._errors_shown:
             self._draw_errors(errors)
-        if (report := stage.latest) is None or report is self._shown:
+        if report is None or report is self._shown:
             return
         self._shown, size = report, np.abs(report.response)
         self.response.entitle("The room's impulse response")

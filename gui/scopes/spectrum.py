@@ -24,7 +24,7 @@ class SpectrumScopes:
         self.spectrum = Scope(title, "", "level (dBFS)")
         self.waterfall = Scope("", _AXIS, "time (s)")
         self.waterfall.setTitle(None)
-        self.spectrum.getAxis("bottom").showLabel(False)
+        self.waterfall.showGrid(x=False, y=False)
         self.waterfall.follow_range_of(self.spectrum)
         self.trace = self.spectrum.line(BLUE, 1)
         self._image = pg.ImageItem()
@@ -67,7 +67,7 @@ class SpectrumScopes:
         top = max(10 * np.ceil(level.max() / 10), -110)
         self.trace.setData(np.linspace(0, history.rate / 2, len(level)), np.maximum(level, top - 90))
         self.spectrum.fit(np.array([top - 70, top - 5]), 65)
-        vco = history.receiver.link.carrier + float(history.latest("drive", history.rate // 20).mean())
+        vco = history.link.carrier + float(history.latest("drive", history.rate // 20).mean())
         for mark in self.marks:
             mark.setValue(vco)
         step = round(_ROW_SECONDS * history.rate)

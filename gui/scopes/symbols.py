@@ -27,7 +27,7 @@ class ConstellationScope(Scope):
         self.points.setData(symbols.real, symbols.imag)
 
     def draw(self, history: History) -> None:
-        has_symbols = history.receiver.link.mode.has_symbols
+        has_symbols = history.link.mode.has_symbols
         self.put(history.symbols if has_symbols else history.latest("output", 200))
 
 
@@ -43,8 +43,7 @@ class EyeScope(Scope):
         self.setRange(xRange=(-1, 1), yRange=(-1.8, 1.8), padding=0)
 
     def draw(self, history: History) -> None:
-        link, end = history.receiver.link, history.count
-        self.entitle("Eye" if link.mode.has_symbols else "Eye: none in AM")
+        link, end = history.link, history.count
         start = history.within(end - link.samples(_EYE_TRACES + 2), end)[0]
         time, rows = eye(
             history.read("matched", start, end), history.symbol_times - start, link.samples_per_symbol

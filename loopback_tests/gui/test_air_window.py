@@ -45,7 +45,7 @@ def test_the_scopes_show_the_room_that_was_chosen(qtbot, monkeypatch, tmp_path):
     assert cable.room.currentText() == "Hall"
     window.controls.mode.setCurrentText("bpsk")
     bench.run(0.5)
-    wait_for(lambda: bench.rig.history.receiver.link.mode.has_loop)
+    wait_for(lambda: bench.rig.history.link.mode.has_loop)
     assert window.eye.isVisible()
     assert not scopes.response.isVisible()
-    bench.rig.listening.close()
+    bench.rig.station.close()

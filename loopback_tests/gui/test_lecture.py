@@ -11,7 +11,7 @@ import costaslab
 from dsp.channels.cable import Cable, Channel
 from dsp.link.settings import Link
 from dsp.link.transmitter import Transmitter
-from gui.command import receiver_command, sender_command
+from gui.command import CommandLine
 from gui.scopes.base import Scope
 from gui.sender_window import SenderWindow
 from gui.text import text_width
@@ -19,7 +19,7 @@ from loopback_tests.gui.test_window import LEFT, answer, bench  # noqa: F401
 from loopback_tests.helpers import bpsk, noise, wait_for
 from rt.devices.cable import SimulatedCable
 from rt.engine.sending import Sending
-from rt.rig.rig import Rig, Sender
+from rt.rig.sender import Sender
 
 # ruff: noqa: F811
 
@@ -37,7 +37,7 @@ def test_text_follows_the_window_and_nothing_is_cut_off_or_moves(bench):
         window.resize(*size)
         sizes.append(settle(window).font().pixelSize())
         assert (window.width(), window.height()) == size
-        assert window.panels.height() >= window.panels.layout().minimumSize().height()
+        assert window.panels.height() >= window.panels.widget().layout().minimumSize().height()
         assert window.toolbar.widgetForAction(window.tools["Pull-in sweep"]).isVisible()
         for label in window.readouts.values.values():
             assert text_width(label.font(), label.text()) <= label.width()
@@ -61,7 +61,7 @@ def test_any_scope_can_fill_the_window(bench):
     b = bench(seconds=0.1)
     area = settle(b.window).scopes
     scopes = [scope for scope in area.findChildren(Scope) if scope.isVisible()]
-    assert len(scopes) == 8
+    assert len(scopes) == 9
     for scope in (b.window.loop.drive, b.window.eye):
         scope.fill_button.click()
         settle(b.window)
@@ -74,7 +74,7 @@ def test_any_scope_can_fill_the_window(bench):
 def test_a_loop_with_nothing_to_do_has_sensible_axes(bench):
     b = bench(audio=np.zeros(8000), seconds=0.5)
     spans = [np.ptp(scope.view.viewRange()[1]) for scope in b.window.loop.all]
-    assert np.all(np.array(spans) >= (1, 4, 0.002))
+    assert np.all(np.array(spans) >= (1, 40, 4, 0.002))
 
 
 def test_the_ber_starts_again_with_the_equalizer_and_on_a_click(bench):
@@ -83,7 +83,7 @@ def test_the_ber_starts_again_with_the_equalizer_and_on_a_click(bench):
     b.click(b.window.controls.switches["equalizer"])
     b.window.tabs.setCurrentIndex(1)
     b.run(2)
-    assert b.rig.errors.counts.errors > 20
+    assert float(b.reading("BER").split()[0]) > 1e-3
     assert b.window.equalizer.channel.getData()[0] is None
     b.click(b.window.controls.switches["equalizer"])
     b.run(1.5)
@@ -133,7 +133,7 @@ def test_an_open_loop_beats_and_a_closed_one_does_not(bench, mode, bare):
 
     def beat():
         """The M-th power has no modulation left, and turns M times as fast as the phase error."""
-        order, history = b.rig.listening.link.constellation.symmetry, b.rig.history
+        order, history = b.rig.station.link.constellation.symmetry, b.rig.history
         symbols = history.symbols if mode == "8psk" else history.latest("output", 4000)
         rate = 500 if mode == "8psk" else 8000
         spectrum = np.abs(np.fft.fft(symbols**order, 8000))
@@ -162,7 +162,7 @@ def test_one_click_gives_the_bare_loop_the_bandwidth_asked_for(bench):
 
 def test_a_hint_appears_and_goes_once_it_is_followed(bench):
     b = bench(audio=costaslab.transmit("bpsk", seconds=6, baud=1000) + noise(48_000, 0.01), seconds=4.2)
-    wait_for(lambda: b.rig.adviser.hints)
+    wait_for(lambda: b.rig.snapshot().notes)
     b.run(0)
     assert "try --mode bpsk --baud 1000" in b.window.notes.text()
     b.type(b.window.controls.baud, "1000")
@@ -176,10 +176,7 @@ def opened_by(costas, monkeypatch):
     given = []
     monkeypatch.setattr("costaslab.cli.running.use_window", lambda *_, **__: True)
     monkeypatch.setattr(
-        "gui.app.run_receiver",
-        lambda listening, tick, stays, sender, rate, reloader, *rest: given.append(
-            Rig(listening, sender, rate, *rest)
-        ),
+        "gui.app.run_receiver", lambda rig, tick, stays, flags, card: given.append((rig, CommandLine(flags)))
     )
     monkeypatch.setattr("gui.app.run_transmitter", lambda sender, tick, flags: given.append((sender, flags)))
 
@@ -206,21 +203,21 @@ def test_the_copied_command_gives_the_same_set_up(bench, opened_by, switches):
     b.window.sender_panel.carrier.setValue(1930)
     b.window.tools["Copy command"].trigger()
     command = QtWidgets.QApplication.clipboard().text()
-    again = opened_by(command)
-    assert (again.listening.link, again.listening.settings) == (
-        b.rig.listening.link,
-        b.rig.listening.settings,
+    again, typed = opened_by(command)
+    assert (again.link, again.settings) == (
+        b.rig.station.link,
+        b.rig.station.settings,
     )
     assert again.sender.channel.cable == Cable(snr=-3, gain=-12, offset=-70, echo=-0.3, echo_delay=0.0025)
-    assert sorted(receiver_command(again).split()) == sorted(command.split())
+    assert sorted(typed.of_receiver(again).split()) == sorted(command.split())
 
 
 def test_the_copied_command_keeps_the_input_and_leaves_out_the_outputs(opened_by):
     bpsk(1).astype("<f4").tofile("my take.raw")
-    rig = opened_by(
+    rig, typed = opened_by(
         "costas rx 'my take.raw' --raw f32 --hilbert hamming --no-agc --out c1.wav --carrier 2.1k"
     )
-    assert shlex.split(receiver_command(rig)) == [
+    assert shlex.split(typed.of_receiver(rig)) == [
         *("costas", "rx", "my take.raw", "--carrier", "2100", "--hilbert", "hamming", "--no-agc"),
         *("--raw", "f32", "--amplitude", "1", "--gui"),
     ]
@@ -240,7 +237,7 @@ def test_the_sender_s_baud_level_text_and_noise(qtbot, opened_by):
     result = costaslab.receive(audio, baud=1000)
     assert "over here" in result.text
     assert (result.snr_db, result.level_dbfs) == pytest.approx((12, -19.7), abs=0.7)
-    again, _ = opened_by(sender_command(sender, {}), "--to", "a.wav")
+    again, _ = opened_by(CommandLine().of_sender(sender), "--to", "a.wav")
     assert (again.link, again.level, again.text, again.channel.cable) == (
         sender.link,
         0.1,

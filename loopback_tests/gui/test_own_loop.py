@@ -18,8 +18,9 @@ def test_the_time_the_textbook_loop_and_a_mistake_are_shown(qtbot, tmp_path):
     device, time = HandCranked(), np.arange(12_000) / 8000
     audio = np.cos(2 * np.pi * 200 * time) * np.cos(2 * np.pi * 2020 * time + 1)
     with ReceivingStation(Link.of("am"), LoopSettings(100, demodulator=student), device) as listening:
-        rig, reloader = Rig(listening), Reloader(listening, student)
-        window = ReceiverWindow(rig, reloader)
+        reloader = Reloader(listening, student)
+        rig = Rig(listening, reloader=reloader)
+        window = ReceiverWindow(rig)
         qtbot.addWidget(window)
         window.show()
         rig.start()
@@ -38,6 +39,6 @@ def test_the_time_the_textbook_loop_and_a_mistake_are_shown(qtbot, tmp_path):
         reloader.problem = "loop.py, line 3: <b>"
         bar.refresh()
         window.draw()
-        assert output.textbook.yData is None
+        assert not len(output.textbook.yData)
         assert bar.note.isVisible()
         assert "line 3: <b>" in bar.note.text()

@@ -9,7 +9,9 @@ import soundfile
 from pyqtgraph.Qt import QtCore, QtGui, QtWidgets
 
 import costaslab
+from costaslab.cli.flags import as_a_flag
 from dsp.channels.cable import Cable, Channel
+from dsp.core.spelling import spelling
 from dsp.link.settings import Link, LoopSettings
 from dsp.link.transmitter import Transmitter
 from gui.sender_window import SenderWindow
@@ -18,7 +20,8 @@ from loopback_tests.helpers import bpsk, finish, finish_json, launch, noise, wai
 from loopback_tests.rt.stations import HandCranked
 from rt.devices.cable import SimulatedCable
 from rt.engine.sending import Sending
-from rt.rig.rig import Rig, Sender
+from rt.rig.rig import Rig
+from rt.rig.sender import Sender
 from rt.rig.station import ReceivingStation
 from rt.sinks.audio import Recorder
 
@@ -40,10 +43,9 @@ class Bench:
         else:
             blocks = iter(audio[: len(audio) // 200 * 200].astype(np.float32).reshape(-1, 200, 1))
             self._read = lambda _: next(blocks)
-        self.rig = Rig(
-            ReceivingStation(link, LoopSettings(), self.device, monitor=self.device), sender, 48_000
-        )
-        self.window = ReceiverWindow(self.rig)
+        self.rig = Rig(ReceivingStation(link, LoopSettings(), self.device, monitor=self.device), sender)
+        self.cards = {}
+        self.window = ReceiverWindow(self.rig, card=self.cards.get)
         qtbot.addWidget(self.window)
         self.window.resize(1280, 720)
         self.window.show()
@@ -54,7 +56,7 @@ class Bench:
         self.rig.notice_changes()
         for _ in range(round(seconds * 40)):
             self.device.feed(self._read(200))
-        wait_for(lambda: self.rig.history.count == self.rig.listening.station.frames)
+        wait_for(lambda: self.rig.history.count == self.rig.station.stream.frames)
         for _ in range(8):
             self.window.draw()
 
@@ -83,9 +85,10 @@ def bench(qtbot):
         made[-1].run(seconds)
         return made[-1]
 
-    yield make
+    with spelling(as_a_flag):
+        yield make
     for one in made:
-        one.rig.listening.close()
+        one.rig.station.close()
         one.rig.close()
 
 
@@ -143,7 +146,7 @@ def test_a_step_triggers_and_the_model_lies_on_the_trace(bench, mode, button, ba
     b.click(getattr(b.window.sender_panel, button))
     b.run(1)
     loop = b.window.loop
-    (time, measured), (model_time, model) = loop.phase.trace.getData(), loop.models[0].getData()
+    (time, measured), (model_time, model) = loop.phase.trace.getData(), loop.phase.model.getData()
     assert time[0] < 0 == pytest.approx(model_time[0], abs=1)
     assert np.ptp(model) > 0.5
     assert np.abs(np.interp(model_time, time, measured) - model).max() < 0.07
@@ -179,10 +182,10 @@ def test_every_mode_can_be_chosen_while_it_runs(bench):
         for tab in (1, 0):
             b.window.tabs.setCurrentIndex(tab)
             b.run(6 if mode == "psk31" else 1)
-        assert (b.lamp, b.rig.listening.link.mode.name) == ("LOCKED", mode)
-        decoder = b.rig.listening.back_end.decoder
+        assert (b.lamp, b.rig.station.link.mode.name) == ("LOCKED", mode)
+        decoder = b.rig.station.back_end.decoder
         assert bool(decoder.working or decoder.messages) == (mode != "am")
-        assert bool(len(b.window.eye.traces.getData()[0])) == (mode != "am")
+        assert bool(len(b.window.eye.traces.getData()[0])) == b.window.eye.isVisible() == (mode != "am")
     assert "N0CALL>CQ: costaslab test" in b.window.text.toPlainText()
 
 
@@ -194,7 +197,7 @@ def test_controls_do_not_click(bench):
     for widget in (*controls.switches.values(), controls.switches["bare"], controls.reset):
         b.click(widget)
         b.run(0.5)
-    settings = b.rig.listening.settings
+    settings = b.rig.station.settings
     assert (settings.bandwidth, settings.damping, settings.bare, settings.agc) == (60, 1, False, True)
     # A 200 Hz tone of this size moves by 0.08 from one sample to the next.
     assert np.abs(np.diff(np.concatenate(b.device.played[first:]))).max() < 0.2
@@ -280,9 +283,9 @@ def test_saving_recording_and_opening(bench, answer):
     tools["Open file"].trigger()
     tools["Record WAV"].trigger()
     assert "also the input" in b.window.statusBar().currentMessage()
-    wait_for(lambda: b.rig.poll() or b.rig.listening.ended)
-    b.rig.listening.close()
-    assert (b.rig.listening.seconds, b.rig.listening.back_end.status.locked) == (3.5, True)
+    wait_for(lambda: b.rig.poll() or b.rig.station.ended)
+    b.rig.station.close()
+    assert (b.rig.station.seconds, b.rig.station.back_end.status.locked) == (3.5, True)
     assert not b.window.sender_panel.isVisible()
 
 
@@ -291,9 +294,9 @@ def test_an_array_with_no_rate_is_asked_for_one(bench, answer, monkeypatch):
     np.save(answer("a.npy"), bpsk(0.5, rate=16_000))
     monkeypatch.setattr(QtWidgets.QInputDialog, "getInt", lambda *_: (16_000, True))
     b.window.tools["Open file"].trigger()
-    wait_for(lambda: b.rig.poll() or b.rig.listening.ended)
-    b.rig.listening.close()
-    assert (b.rig.listening.seconds, b.rig.listening.back_end.status.locked) == (2, True)
+    wait_for(lambda: b.rig.poll() or b.rig.station.ended)
+    b.rig.station.close()
+    assert (b.rig.station.seconds, b.rig.station.back_end.status.locked) == (2, True)
 
 
 def test_a_running_recording_is_neither_opened_nor_overwritten(bench, answer):
@@ -314,19 +317,18 @@ def test_out_of_lock_the_readout_is_the_vco(bench):
 def test_choosing_a_device_keeps_the_recording(bench, monkeypatch, tmp_path):
     from rt.devices.portaudio import DeviceInfo
 
-    b, opened, card = bench(), [], HandCranked()
-    b.rig.listening.add(Recorder(str(tmp_path / "a.wav")))
+    b, card = bench(), HandCranked()
+    b.cards["7"] = card
+    b.rig.station.add(Recorder(str(tmp_path / "a.wav")))
     b.run(0.5)
     cards = [
         DeviceInfo(n, name, "ALSA", 2, 2, 48000, False, False) for n, name in ((3, "built in"), (7, "USB"))
     ]
     monkeypatch.setattr("gui.file_tools.rescan_inputs", lambda: cards)
-    monkeypatch.setattr("gui.file_tools.PortAudioDevice", lambda *arguments: opened.append(arguments) or card)
     monkeypatch.setattr(QtWidgets.QInputDialog, "getItem", lambda *arguments: (arguments[3][1], True))
     b.window.tools["Choose device"].trigger()
-    assert opened == [(cards[1], 48_000)]
     card.feed(bpsk(0.25))
-    b.rig.listening.close()
+    b.rig.station.close()
     assert soundfile.info(tmp_path / "a.wav").duration == 0.75
 
 

@@ -41,7 +41,7 @@ class Moment:
 
     def __init__(self, back_end: BackEnd, position: int) -> None:
         self.back_end, self.position = back_end, position
-        self.history = History(back_end.receiver, find_steps=False)
+        self.history = History(back_end.receiver.link, back_end.receiver.settings, find_steps=False)
 
     def advance(self, recording: Recording, towards: int, keep: bool) -> tuple[Reception, list[Message]]:
         """Take one block. It goes into the history if `keep` is true."""
@@ -50,7 +50,7 @@ class Moment:
         reception.shift = recording.shifts(start, start + len(reception.input))
         messages = self.back_end.process(reception)
         if keep:
-            self.history.take(Block(reception, receiver, start))
+            self.history.take(Block(reception, receiver.description, start))
         self.position += len(reception.input)
         return reception, messages
 
@@ -182,7 +182,7 @@ class Replay:
             if change.locked != (bool(self.changes) and self.changes[-1].locked):
                 self.changes.append(change)
         if survey.position == length:
-            messages += back_end.process(back_end.receiver.flush()) + back_end.finish()
+            messages += back_end.receive_rest()
         else:
             self._save_state(survey)
         for message in messages:

@@ -1,161 +1,81 @@
-"""What the window holds: a receiving station and, in the demo, the sender and the cable."""
+"""A running station that takes plain commands and gives snapshots. The window is a view of one."""
 
 from collections.abc import Callable
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
-from dsp.channels.cable import Channel
-from dsp.core.limits import below_nyquist, positive
-from dsp.link.settings import Link
-from dsp.link.sources import message_source
-from dsp.link.transmitter import Transmitter
+from dsp.core.limits import SettingError
+from dsp.framing.air.decoder import FrameErrors
+from dsp.framing.air.report import FrameReport
+from dsp.link.meters import Status
+from dsp.link.modes import MODES
+from dsp.link.settings import Link, LoopSettings
 from rt.devices.base import Device
-from rt.engine.sending import Sending
 from rt.files.reader import AudioReader
+from rt.rig.readings import ber_text, readings, warnings
 from rt.rig.recording import Recording
-from rt.rig.replay import Replay
+from rt.rig.reloading import Reloader
+from rt.rig.replay import Moment, Replay
+from rt.rig.sender import Sender, relinked
 from rt.rig.station import ReceivingStation
 from rt.sinks.adviser import Adviser
+from rt.sinks.audio import Recorder
 from rt.sinks.error_count import ErrorCount
 from rt.sinks.history import Event, History
 from rt.sinks.transcript import Transcript
 
-Flags = dict[str, list[str]]
-"""The words of a command line, by their flag. A file to read is under "FILE"."""
 OpenFile = Callable[[], AudioReader]
-MakeTransmitter = Callable[[Link, float, bytes | None], Transmitter]
 
-_MESSAGE_FLAGS = ("--text", "--file", "--message", "--repeat", "--external-carrier")
-_INPUT_FLAGS = (
-    "FILE",
-    "--device",
-    "--input-device",
-    "--channel",
-    "--raw",
-    "--raw-rate",
-    "--raw-channels",
-    "--variable",
-)
-# Of the flags of `demo`, only these still mean something once it listens to another input.
-_RECEIVER_FLAGS = ("--hilbert", "--loop", "--plain", "--monitor", "--device-rate")
 _SETTLING_SECONDS = 0.5  # for the loop and the equalizer after a change, before bit errors count again
+_STARTING_SECONDS = 3  # before that, a warning would mostly be about the start itself
+_LEAST_AMPLITUDE = 1e-7  # the least that a loop's gains can be made for
 
 
-def _repeating(link: Link, level: float, text: bytes | None) -> Transmitter:
-    return Transmitter(link, level, None if text is None else message_source(link, text, repeat=0))
+class Snapshot(NamedTuple):
+    """What a rig has to say at one moment. The signals themselves are in its `history`."""
 
-
-class Sender:
-    """Changes to a running transmitter and, if it is simulated, to its cable.
-
-    Args:
-        sending: The transmitting station.
-        channel: The cable.
-        make: Returns a transmitter at a level, which repeats a text or, given None, the test signal.
-        text: The text that is being sent, if any.
-    """
-
-    def __init__(
-        self,
-        sending: Sending,
-        channel: Channel | None = None,
-        make: MakeTransmitter = _repeating,
-        text: str = "",
-    ) -> None:
-        assert isinstance(sending.signal, Transmitter)
-        self.sending, self.channel = sending, channel
-        self.link, self.carrier = sending.signal.link, sending.signal.carrier
-        self.level, self.text, self._make = sending.signal.level, text, make
-        self.flags: Flags = {}
-        """The flags for a message or a room that has been chosen since the start."""
-        self.on_step: Callable[[int, float, float], None] = lambda *_: None
-        """Called in the audio callback at each step, with the samples sent so far, the radians and the Hz."""
-
-    def tune(self, hz: float) -> None:
-        self.carrier = below_nyquist("carrier", hz, self.link.rate)
-        self.sending.adjust(lambda transmitter: setattr(transmitter, "carrier", hz))
-
-    def step(self, radians: float = 0.0, hz: float = 0.0) -> None:
-        """Step the carrier's phase, its frequency, or both."""
-        carrier = self.carrier = below_nyquist("carrier", self.carrier + hz, self.link.rate)
-
-        def apply(transmitter: Transmitter) -> None:
-            transmitter.carrier = carrier
-            transmitter.step_phase(radians)
-            self.on_step(self.sending.station.frames, radians, hz)
-
-        self.sending.adjust(apply)
-
-    def inject_error(self) -> None:
-        self.sending.adjust(Transmitter.inject_error)
-
-    def set_level(self, level: float) -> None:
-        self.level = positive("level", level, 1)
-
-        def apply(transmitter: Transmitter) -> None:
-            transmitter.set_level(level)
-            if self.channel:  # the noise follows, so that the SNR stays as it is set
-                self.channel.power = transmitter.power
-
-        self.sending.adjust(apply)
-
-    def send_text(self, text: str) -> None:
-        """Send `text` over and over, or the test signal if it is empty."""
-        self.use(self.link, text)
-
-    def use(self, link: Link, text: str | None = None) -> None:
-        """Fade over to another mode or baud rate. The text goes on, unless another is given."""
-        text = (self.text if text is None else text) if "text" in link.mode.carries else ""
-        transmitter = self._make(link, self.level, text.encode(errors="replace") or None)
-        transmitter.carrier, self.link, self.text = self.carrier, link, text
-        self.flags |= {flag: [] for flag in _MESSAGE_FLAGS}
-        if text:
-            self.flags |= {"--text": ["--text", text], "--repeat": ["--repeat", "0"]}
-        self.sending.replace(transmitter)
-        if self.channel:
-            self.channel.power = transmitter.power
-
-    def change_cable(self, **changes: Any) -> None:
-        if self.channel:
-            self.channel.cable = replace(self.channel.cable, **changes)
-
-
-def relinked(link: Link, mode: str, baud: float | None = None) -> Link:
-    """Return a link with the same rate and carrier in another mode, or at another baud rate."""
-    rolloff = link.rolloff if mode == link.mode.name else None
-    carrier = link.iq_carrier if link.iq else link.carrier
-    return Link.of(
-        mode, link.rate, carrier if link.carrier_given else None, baud, link.tone, rolloff, link.iq
-    )
+    readings: dict[str, str]
+    """Short texts by name: see `rt.rig.readings.readings`."""
+    clipping: bool
+    """Whether the input has clipped since the last snapshot."""
+    notes: list[str]
+    """The hints and warnings that hold now."""
+    new_text: str
+    """What has been received since the last snapshot."""
+    frame: FrameReport | None
+    frame_errors: tuple[FrameErrors, ...]
+    """In mode `air`, the latest frame, and the errors in each frame."""
 
 
 class Rig:
-    """A station with the window's sinks on it and, if its input is a file, a `Replay` of that.
+    """A receiving station with a history for scopes and, if its input is a file, a `Replay` of that.
+
+    Use it from one thread. A command that will not do raises `SettingError` or `Fault`, and changes nothing.
 
     Args:
-        listening: The station, not yet started.
+        station: Not yet started. The caller closes it.
         sender: The demo's.
-        device_rate: The --device-rate, for a sound card that is chosen later.
-        flags: The command line that was typed.
+        reloader: That of a user's own code. The caller polls it.
         open_file: Opens the station's input afresh, if that is a file.
+        channel: The channel of that file that the station was told to take, if any.
     """
 
     def __init__(
         self,
-        listening: ReceivingStation,
+        station: ReceivingStation,
         sender: Sender | None = None,
-        device_rate: int | None = None,
-        flags: Flags | None = None,
+        reloader: Reloader | None = None,
         open_file: OpenFile | None = None,
+        channel: int | None = None,
     ) -> None:
-        self.listening, self.sender, self.device_rate = listening, sender, device_rate
+        self.station, self.sender, self.reloader = station, sender, reloader
         # Through a sound card, only the loop itself can tell when a step arrives.
-        self.history = History(listening.receiver, find_steps=sender is None or listening.device.live)
-        self.transcript = Transcript(may_skip=True, erase="\b")
-        self.errors, self.adviser = ErrorCount(lambda: listening.back_end.decoder.counts), Adviser()
-        for sink in (self.history, self.transcript, self.errors, self.adviser):
-            listening.add(sink)
-        self.flags, self._open_file = flags or {}, open_file
+        self.history = History(station.link, station.settings, sender is None or station.device.live)
+        self._transcript = Transcript(may_skip=True, erase="\b")
+        self._errors, self._adviser = ErrorCount(lambda: station.back_end.decoder.counts), Adviser()
+        for sink in (self.history, self._transcript, self._errors, self._adviser):
+            station.add(sink)
+        self._open_file, self._channel, self._clipped = open_file, channel, 0
         self.near: float | None = None
         """The frequency in Hz that the user has clicked on, if any."""
         self.replay: Replay | None = None
@@ -165,54 +85,175 @@ class Rig:
         if sender:
             sender.on_step = self._note_step
 
-    def _note_step(self, sent: int, radians: float, hz: float) -> None:
-        listening = self.listening
-        if self.sender and self.sender.channel and not listening.device.live:
-            at = self.sender.channel.arrival(sent) + listening.receiver.delay
-            design = listening.settings.design(listening.link)
-            self.history.events["step"] = Event("step", at, radians, hz, design)
+    # What it is doing.
+
+    @property
+    def link(self) -> Link:
+        return self.station.link
+
+    @property
+    def settings(self) -> LoopSettings:
+        return self.station.settings
+
+    @property
+    def input_name(self) -> str:
+        return self.station.device.name
+
+    @property
+    def input_seconds(self) -> float:
+        """How much of the present input has been received."""
+        return self.station.stream.frames / self.station.device.rate
+
+    @property
+    def ended(self) -> bool:
+        return self.station.ended
+
+    @property
+    def outputs(self) -> dict[str, str]:
+        """The files that are being written, by what they are for."""
+        return self.station.paths()
+
+    @property
+    def is_recording(self) -> bool:
+        return self.station.find(Recorder) is not None
+
+    def snapshot(self, moment: Moment | None = None) -> Snapshot:
+        """Return the station's state or, if one is given, that of a moment of the replay."""
+        shown = moment or self.station
+        status, stage = shown.back_end.status, shown.back_end.block_stage
+        values = readings(shown, status)
+        if not moment:
+            values["BER"] = ber_text(self._errors.counts)
+            values["load"] = f"{self.station.recent_load:.0%}"
+        earlier, self._clipped = self._clipped, self.station.stream.clipped
+        return Snapshot(
+            readings=values,
+            clipping=not moment and self._clipped > earlier + 1,
+            notes=self._hints(status) + self._warnings(moment),
+            new_text=self._transcript.read(),
+            frame=stage.latest if stage else None,
+            frame_errors=stage.decoder.errors if stage else (),
+        )
+
+    def _hints(self, status: Status) -> list[str]:
+        if status.missed_carrier is not None and status.vco is not None:
+            return [
+                f"false lock: the VCO is steady at {status.vco:.0f} Hz, but the carrier is at "
+                f"{status.missed_carrier:.0f} Hz; widen the loop, or move the carrier nearer"
+            ]
+        if self.reloader:  # the adviser would blame the settings for a mistake in the user's code
+            return [self.reloader.hint] if self.reloader.hint else []
+        self._adviser.poll(self.station.back_end)
+        return list(self._adviser.hints)
+
+    def _warnings(self, moment: Moment | None) -> list[str]:
+        found = []
+        if moment:
+            found += self.station.device.warnings + moment.back_end.warnings()
+        elif self.station.seconds > _STARTING_SECONDS:
+            found += warnings(self.station)
+        if self.replay:
+            found += filter(None, (self.replay.problem, self.replay.recording.problem))
+        elif self.ended:
+            found.append("the input has ended")
+        return found
+
+    # Commands.
+
+    def change(self, **settings: Any) -> None:
+        """Change these fields of the loop's settings."""
+        self.station.configure(replace(self.settings, **settings))
+
+    def change_mode(self, mode: str, baud: float | None = None) -> None:
+        """Take the receiver, and the demo's sender, to another mode or baud rate."""
+        old, new = self.link.mode, MODES[mode]
+        # A baud rate that was chosen carries over to a mode with the same format and the same pulses.
+        if baud is None and (new.framing, new.pulse) == (old.framing, old.pulse):
+            baud = self.link.baud
+        link, open_loop = relinked(self.link, mode, baud), self.settings.open_loop and new.has_loop
+        self.station.configure(replace(self.settings, open_loop=open_loop), link)
+        if self.sender:
+            self.sender.use(link)
+
+    def match_amplitude(self) -> None:
+        """Make the loop's gains for the amplitude that arrives."""
+        back_end = ((self.replay and self.replay.moment) or self.station).back_end
+        if back_end.status.level is None or (amplitude := back_end.measured_amplitude()) < _LEAST_AMPLITUDE:
+            raise SettingError("there is no signal to measure: start the sender, and try again")
+        self.change(amplitude=float(f"{amplitude:.3g}"))
+
+    def look_near(self, hz: float) -> None:
+        self.near = hz
+        self.station.look_near(hz)
+
+    def restart(self) -> None:
+        self.near = None
+        self.station.restart()
+
+    def count_errors_afresh(self) -> None:
+        self._errors.restart()
+
+    def record(self, path: str) -> None:
+        self.station.add(Recorder(path))
+
+    def stop_recording(self) -> str | None:
+        """Return the path of the finished file, or None if nothing was being recorded."""
+        if recorder := self.station.find(Recorder):
+            self.station.remove(recorder)
+        return recorder.path if recorder else None
+
+    def listen_to(self, device: Device, open_file: OpenFile | None = None) -> None:
+        """Leave the present input for `device`. If that is a file, `open_file` opens it afresh."""
+        self.station.listen_to(device)
+        self.close()
+        self._open_file, self._channel, self.near = open_file, None, None
+        self.sender, self.history.find_steps = None, True
+        self.inputs += 1
+
+    # From start to close.
 
     def start(self) -> None:
         if self.sender:
             self.sender.sending.start()
-        self.listening.start()
+        self.station.start()
 
     def poll(self) -> None:
         """Notice the end of the input, and raise the station's fault if it has one."""
-        if not self.listening.running():
-            self.listening.end_input()
+        if not self.station.running():
+            self.station.end_input()
 
-    def look_near(self, hz: float) -> None:
-        self.near = hz
-        self.listening.look_near(hz)
-
-    def restart(self) -> None:
-        self.near = None
-        self.listening.restart()
+    def notice_changes(self) -> None:
+        """If a setting has changed, start again whatever rested on the old one. Call it once a frame."""
+        if self.sender:
+            self.sender.repeat_step()
+        earlier, self._set_up = self._set_up, self._present_set_up()
+        if self._set_up != earlier:
+            settling = round(_SETTLING_SECONDS * self.link.rate)
+            self._errors.restart(after=self.station.receiver.description.symbol_delay + settling)
+            self._adviser.start_again()
+        if self._open_file and not (self.replay and self.replay.set_up == self._set_up[:3]):
+            self._replay_afresh(self._open_file)
 
     def _present_set_up(self) -> tuple[object, ...]:
         sender = self.sender
         sent = sender and (sender.carrier, sender.level, sender.channel and sender.channel.cable)
-        return (self.listening.link, self.listening.settings, self.near, self.inputs, sent)
+        return (self.link, self.settings, self.near, self.inputs, sent)
 
-    def notice_changes(self) -> None:
-        """If a setting has changed, start again whatever rested on the old one. Call it once a frame."""
-        listening, earlier, self._set_up = self.listening, self._set_up, self._present_set_up()
-        link, settings = listening.link, listening.settings
-        if self._set_up != earlier:
-            self.errors.restart(after=listening.receiver.symbol_delay + round(_SETTLING_SECONDS * link.rate))
-            self.adviser.start_again()
-        if self._open_file is None or (self.replay and self.replay.set_up == (link, settings, self.near)):
-            return
+    def _replay_afresh(self, open_file: OpenFile) -> None:
+        link, settings = self.link, self.settings
         if self.replay and link.iq and link != self.replay.set_up[0]:  # the tuner's output goes by the mode
             self.close()
         if self.replay:
             self.replay.close()
             recording = self.replay.recording
         else:
-            channel = int(self.flags["--channel"][1]) if "--channel" in self.flags else None
-            recording = Recording(self._open_file, link, settings, channel)
+            recording = Recording(open_file, link, settings, self._channel)
         self.replay = Replay(recording, link, settings, self.near)
+
+    def _note_step(self, sent: int, radians: float, hz: float) -> None:
+        if self.sender and self.sender.channel and not self.station.device.live:
+            at = self.sender.channel.arrival(sent) + self.station.receiver.description.delay
+            self.history.events["step"] = Event("step", at, radians, hz, self.settings.design(self.link))
 
     def close(self) -> None:
         """End the replay, and delete its temporary file."""
@@ -220,22 +261,3 @@ class Rig:
             self.replay = None
             replay.close()
             replay.recording.discard()
-
-    def listen_to(self, device: Device, flags: Flags, open_file: OpenFile | None = None) -> None:
-        """Leave the present input for another. If that cannot be opened, nothing changes.
-
-        Args:
-            device: The new input.
-            flags: What names it on the command line.
-            open_file: Opens it afresh, if it is a file.
-        """
-        self.listening.listen_to(device)
-        self.close()
-        self.flags = flags | {
-            flag: words
-            for flag, words in self.flags.items()
-            if (flag in _RECEIVER_FLAGS if self.sender else flag not in _INPUT_FLAGS)
-        }
-        self._open_file, self.near = open_file, None
-        self.sender, self.history.find_steps = None, True
-        self.inputs += 1

@@ -8,8 +8,8 @@ import numpy as np
 
 from dsp.carrier.loop_design import LoopDesign
 from dsp.core.arrays import Array
-from dsp.link.receiver import Receiver
 from dsp.link.reception import Reception
+from dsp.link.settings import Link, LoopSettings
 from rt.files.tables import TRACE_HEADER, trace_rows
 from rt.sinks.base import Block, Sink
 from rt.sinks.twin import TextbookTwin
@@ -50,15 +50,18 @@ class History(Sink[Block]):
     window skips samples, and holds nothing up.
 
     Args:
-        receiver: The one that the station starts with.
+        link: The signal at the start. The attribute is that of the latest samples.
+        settings: The loop, in the same way.
         find_steps: Whether to watch the loop for steps in the carrier, as when another computer
             makes them.
     """
 
     takes = (Block,)
 
-    def __init__(self, receiver: Receiver, find_steps: bool) -> None:
-        self.receiver, self.rate, self.find_steps = receiver, receiver.link.rate, find_steps
+    def __init__(self, link: Link, settings: LoopSettings, find_steps: bool = False) -> None:
+        self.link, self.settings, self.rate, self.find_steps = link, settings, link.rate, find_steps
+        self.began = 0
+        """The first sample that the present receiver took."""
         self._size = SECONDS * self.rate
         self._rings: dict[str, Array] = {
             name: np.zeros(self._size, kind) for name, kind in _SIGNAL_TYPES.items()
@@ -90,19 +93,21 @@ class History(Sink[Block]):
         signals["carrier"] = receiver.recovered_carrier(reception)
         end, offset = item.start + len(reception.audio), item.start - reception.start
         places = np.arange(item.start, end) % self._size
-        twin = self.twin if receiver is self.receiver else None
-        if receiver.settings.demodulator and not receiver.settings.open_loop and twin is None:
-            twin = TextbookTwin(receiver, reception.start)
+        link, settings, is_new = receiver.link, receiver.settings, offset != self.began
+        twin = None if is_new else self.twin
+        if settings.demodulator and not settings.open_loop and twin is None:
+            twin = TextbookTwin(link, settings, receiver.delay, reception.start)
         textbook, lead = (twin.process(reception), twin.lead) if twin else ({}, 0)
         with self._lock:
-            if receiver is not self.receiver:
-                self.receiver, self._locked_at = receiver, None
+            self.link, self.settings = link, settings
+            if is_new:
+                self.began, self._locked_at = offset, None
                 self._forget_symbols()
             for name, values in signals.items():
                 self._rings[name][places] = values
             for name, values in textbook.items():
                 if name not in self._rings:
-                    self._rings[name] = np.zeros(self._size)
+                    self._rings[name] = np.zeros(self._size, values.dtype)
                 self._rings[name][(places + lead) % self._size] = values
                 if len(values):  # beside a shorter filter its newest samples are still to come
                     self._rings[name][np.arange(end + lead, end) % self._size] = values[-1]
@@ -118,10 +123,8 @@ class History(Sink[Block]):
         self.symbol_times = np.append(self.symbol_times, symbols.times + offset)[-_SYMBOLS:]
         self.symbols = np.append(self.symbols, symbols.values)[-_SYMBOLS:]
         # Where the equalizer serves only packets, it has nothing to show until one has trained it.
-        if (equalized := symbols.equalized) and (
-            equalized.trained.any() or self.receiver.link.mode.equalized
-        ):
-            shown = equalized.trained | self.receiver.link.mode.equalized
+        if (equalized := symbols.equalized) and (equalized.trained.any() or self.link.mode.equalized):
+            shown = equalized.trained | self.link.mode.equalized
             self.before = np.append(self.before, equalized.before[shown])[-_SYMBOLS:]
             self.after = np.append(self.after, equalized.after[shown])[-_SYMBOLS:]
             self.taps = equalized.taps
@@ -140,7 +143,7 @@ class History(Sink[Block]):
 
     def _look_for_a_step(self, locked_at: int) -> None:
         """Look for a jump in the detector's error, averaged over spans shorter than the loop's response."""
-        design = self.receiver.settings.design(self.receiver.link)
+        design = self.settings.design(self.link)
         span = max(round(0.2 * self.rate / design.bandwidth), 4)
         start = max(self._examined, self.count - self._size)
         spans = (self.count - start) // span

@@ -5,17 +5,16 @@ import math
 from dsp.core.arrays import Array
 from dsp.filters.hilbert import HilbertFilter
 from dsp.link.chains.demodulators import textbook_loop
-from dsp.link.receiver import Receiver
 from dsp.link.reception import Reception
+from dsp.link.settings import Link, LoopSettings
 
 
 class TextbookTwin:
-    """Runs outside the audio callback, with the settings of `receiver`, from its sample `start` on."""
+    """Runs outside the callback, beside a loop that is `delay` samples late, from its sample `start` on."""
 
-    def __init__(self, receiver: Receiver, start: int) -> None:
-        link, settings = receiver.link, receiver.settings
+    def __init__(self, link: Link, settings: LoopSettings, delay: int, start: int) -> None:
         self._loop = textbook_loop(link, settings)
-        self.lead = receiver.delay - HilbertFilter(settings.hilbert).delay
+        self.lead = delay - HilbertFilter(settings.hilbert).delay
         """The samples by which its signals come before the user's, whose filter has its own length."""
         # Each loop's phase is taken against a nominal ramp that starts with that loop.
         self._phase_offset = -math.tau * (link.carrier / link.rate * (start + self.lead) % 1)
@@ -26,5 +25,6 @@ class TextbookTwin:
         return {
             "textbook phase": trace.phase + self._phase_offset,
             "textbook drive": trace.drive,
-            "textbook output": trace.i,
+            "textbook error": trace.error,
+            "textbook output": trace.i + 1j * trace.q,
         }
