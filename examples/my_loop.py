@@ -32,6 +32,7 @@ class Loop:
         self.alpha = 2 * damping * theta / k1
         self.beta = theta**2 / k1
         self.integrator = 0.0
+        self.q = 0.0
 
     def step(self, x):
         self.past.pop()
@@ -55,6 +56,7 @@ class Loop:
             q = math.copysign(1, c1) * c2
         else:
             q = math.copysign(1, c1) * c2 - math.copysign(1, c2) * c1
+        self.q = q  # the window can draw any number that is kept in self
 
         # Step 5: the loop filter.
         self.integrator += self.beta * q

@@ -1,112 +1,172 @@
-"""Finds a loop's Hilbert filter and free-running VCO, without looking inside it.
+"""Judges the filter, the multiplier and the VCO, which can all be seen whether or not the loop locks."""
 
-Since c1 + j·c2 = z·exp(−jφ), turning the output back by φ gives z, whatever the loop does. And z is the
-input through a fixed filter, whose response an input that holds every frequency then shows.
-"""
-
-import itertools
 import math
-from dataclasses import dataclass
-from typing import NamedTuple
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from costaslab.course.costas.filters import check_arm_filters, check_hilbert_filter
+from costaslab.course.costas.forward_path import EXACT, LAGS, ForwardPath, find_forward_path, response
+from costaslab.course.costas.subject import Subject, rms
+from costaslab.course.costas.vco import check_length, check_vco
+from costaslab.course.exercise import Check
 from dsp.core.arrays import Array
-from rt.student.demodulator import StudentDemodulator, wrapped
+from rt.student.source import Mistake
 
-BAND_HZ = 500
-"""Image rejection is measured this far either side of the carrier: the main lobe of 500-baud BPSK."""
-LEAST_REJECTION_DB = 20.0
-"""A 15-tap filter passes at 16 kHz, and a real arm that is one sample out (under 10 dB) does not."""
-
-_PERIOD = 1024  # samples, and so the longest filter that is measured exactly
-_CONSISTENT = 0.1  # a VCO made from a table of 64 sines leaves 0.04, and a wrong reading of phi about 1
+_FORMULAS = {"c1": "real·cos(phi) + imag·sin(phi)", "c2": "imag·cos(phi) − real·sin(phi)"}
+_PURE = 0.85  # of a tone's power; the ripple of one-pole arm filters takes 0.05, and so can a beating VCO
+_TONE_OFFSET_HZ = 70
 
 
-class Run(NamedTuple):
-    """What a loop gave for some input, from rest."""
-
-    c: Array
-    """c1 + j·c2."""
-    phi: Array
-
-
-def run(loop: StudentDemodulator, audio: Array) -> Run:
-    loop.reset()
-    c1, c2, phi = loop.step_through(audio).T
-    return Run(c1 + 1j * c2, phi)
-
-
-@dataclass(frozen=True)
 class FrontEnd:
-    response: Array
-    """From the input to z, at the frequencies of `np.fft.fftfreq`."""
-    rotation: int
-    """−1 if the loop multiplies by exp(−jφ) as it should, and +1 if by exp(+jφ)."""
-    consistent: bool
-    """Whether two different inputs gave the same response. If not, the rest means nothing."""
-    noise_run: Run
-    """The loop's output for those inputs, which move it through every phase error."""
+    """The forward path of a loop.
 
-    def rejection_db(self, rate: int, carrier: float) -> float:
-        """Return the least ratio of a frequency's gain to its negative's. It is below 0 if z is mirrored."""
-        bins = np.flatnonzero(np.abs(np.fft.fftfreq(_PERIOD, 1 / rate) - carrier) <= BAND_HZ)
-        wanted, image = np.abs(self.response[bins]) + 1e-9, np.abs(self.response[-bins]) + 1e-9
-        ratios = 20 * np.log10(wanted / image)
-        return float(ratios[np.abs(ratios).argmin()] if ratios.min() * ratios.max() > 0 else 0)
+    Args:
+        loops: The loop at each setting. Those found to be mirrored are marked so.
+        filter_check: The name of the filter's check: "Hilbert filter" or "arm filters".
+        rejection_db: What a Hilbert filter must reach.
+        ripple: The share of the output that arm filters may leave at twice the carrier.
+        required: Whether only the kind of filter that the check is named for will do.
+    """
 
-    def likely_fault(self, rate: int, carrier: float) -> str:
-        """Say why the image is not rejected, from the impulse responses of the two arms."""
-        taps = np.fft.ifft(self.response)
-        # A constant in phi turns both arms alike. It shows in the line that the filter's taps lie on.
-        largest = taps[np.abs(taps).argmax()]
-        taps *= np.exp(-1j * np.angle((np.sum(taps**2) - largest**2) ** 2 + 1e-6 * largest**4) / 4)
-        arms = (taps.real, taps.imag)
-        real_gain, imag_gain = (abs(np.fft.fft(arm)[round(carrier / rate * _PERIOD)]) for arm in arms)
-        real_energy, imag_energy = (float(arm @ arm) for arm in arms)
-        if min(real_energy, imag_energy) <= 1e-4 * max(real_energy, imag_energy):
-            arm = "imaginary" if imag_energy <= real_energy else "real"
-            return f"the {arm} arm is zero: write the filter, and keep its taps and its past inputs as floats"
-        real_delay, imag_delay = (np.average(np.arange(_PERIOD), weights=arm**2) for arm in arms)
-        if abs(real_delay - imag_delay) > 0.25:
-            late = f"delayed by {round(real_delay, 1):g}" if real_delay > 0.25 else "not delayed"
-            return (
-                f"the real arm is {late}, but the Hilbert filter is {round(imag_delay, 1):g} samples late: "
-                "delay the real arm by (taps − 1)/2, with an odd number of taps"
+    def __init__(
+        self, loops: Sequence[Subject], filter_check: str, rejection_db: float, ripple: float, required: bool
+    ) -> None:
+        self._loops, self._name = loops, filter_check
+        self._rejection_db, self._ripple, self._required = rejection_db, ripple, required
+        self.paths = [find_forward_path(loop) for loop in loops[:2]]
+        """At each of the two sample rates, if there are two."""
+
+    def checks(self) -> Iterator[Check]:
+        """Yield the checks of the filter, the multiplier and the VCO. A failure hides the rest."""
+        pairs = list(zip(self._loops, self.paths, strict=False))
+        for loop, path in pairs:
+            if not (path.is_rotation if path.fits else _moves_a_tone_cleanly(loop, path)):
+                # A wrong VCO spoils the model too, since phi is then not what the multiplier uses.
+                vco = check_length(loop.student, loop.arguments) or check_vco(self._loops)
+                yield _unlike_a_loop(loop, path, self._name) if vco.passed else vco
+                return
+        filters = [self._check_filter(loop, path) for loop, path in pairs]
+        failure = next((check for check in filters if not check.passed), None)
+        if failure and failure.stage == "multiplier":
+            yield failure
+            return
+        yield (failure or min(filters, key=_margin))._replace(name=self._name)
+        for loop in self._loops:
+            loop.mirrored = self.paths[0].rotation > 0
+        if self.paths[0].vco_turns:
+            mirrored = ", with c2 of the opposite sign" if self._loops[0].mirrored else ""
+            yield Check("multiplier", True, f"it multiplies by exp(−j·phi){mirrored}")
+        yield check_vco(self._loops)
+
+    def _check_filter(self, loop: Subject, path: ForwardPath) -> Check:
+        if not path.fits:
+            return Check("", True, "not a plain filter, but it moves a tone to 0 Hz with little left over")
+        wants_arms = self._name == "arm filters"
+        no_filter = np.count_nonzero(np.abs(path.taps) > 0.01 * np.abs(path.taps).max()) <= 1
+        if path.has_arm_filters or (wants_arms and no_filter):
+            check, found = check_arm_filters(loop, path, self._ripple), "arm filters"
+        else:
+            check, found = check_hilbert_filter(loop, path, self._rejection_db), "Hilbert filter"
+        if found == self._name or not check.passed:
+            return check
+        if found == "Hilbert filter":
+            structure = "a Hilbert filter, no arm filters"
+        else:  # with both kinds, neither model is exact
+            structure = "arm filters, no Hilbert filter" if max(path.unexplained) < EXACT else "arm filters"
+        if self._required:
+            return Check(
+                "", False, f"it has {structure}, and this assignment asks for the other kind", "filter"
             )
-        if not 0.8 < imag_gain / real_gain < 1.25:
-            return (
-                f"the imaginary arm's gain at the carrier is {imag_gain / real_gain:.2f} of the real arm's: "
-                "the taps are 2/(πk) for odd k and 0 for even k, and there must be enough of them"
-            )
-        return "the arms are not 90° apart and equal over the band: check the taps, or use more of them"
+        return check._replace(detail=f"{structure}: {check.detail}")
 
 
-def measure_front_end(loop: StudentDemodulator) -> FrontEnd:
-    """Send two periodic noises, and find the reading of phi that makes both show the same filter."""
-    random = np.random.default_rng(1)
-    size = 0.5 * loop.arguments.amplitude * math.sqrt(_PERIOD)  # for an rms value of half the amplitude
-    periods = [np.fft.irfft(size * np.exp(2j * np.pi * random.random(_PERIOD // 2 + 1))) for _ in range(2)]
-    got = run(loop, np.concatenate([np.tile(period, 2) for period in periods] + [periods[1][:2]]))
-    best = None
-    # phi may be the one from before the VCO's update or from after it, and the output may be held a sample.
-    for rotation, lag in itertools.product((-1, 1), (0, 1, -1, 2)):
-        z = got.c * np.exp(-1j * rotation * np.roll(got.phi, lag))
-        first, second = (
-            np.fft.fft(z[start : start + _PERIOD]) / np.fft.fft(period)
-            for start, period in zip((_PERIOD, 3 * _PERIOD), periods, strict=True)
+def _margin(check: Check) -> float:
+    return check.figures.get("rejection_db", math.inf)
+
+
+def _moves_a_tone_cleanly(loop: Subject, path: ForwardPath) -> bool:
+    """Judge a front end that is not linear, such as one with a limiter, or with an AGC that is slow."""
+    if max(path.unexplained) > 0.7:  # a hard limiter leaves 0.46
+        return False
+    phase = loop.radians(_TONE_OFFSET_HZ) * np.arange(loop.patiently().warm_up + 512)
+    got = loop.run(loop.carrier(phase))
+    c = got.c if path.rotation < 0 else got.c.conj()
+    z = (c * np.exp(1j * (got.phi - phase - loop.nominal * np.arange(len(phase)))))[-512:]
+    return bool(abs(z.mean()) ** 2 > _PURE * rms(z) ** 2)
+
+
+def _wrong_product(loop: Subject, path: ForwardPath) -> str:
+    """Say which of c1 and c2 is wrong, behind a Hilbert filter. Either alone shows an analytic signal."""
+
+    def is_analytic(taps: Array) -> bool:
+        return bool(abs(response(taps, -loop.nominal)) < 0.1 * abs(response(taps, loop.nominal)))
+
+    shown = {
+        "c1": path.on_cos.real + 1j * path.on_sin.real,
+        "c2": 1j * path.on_cos.imag - path.on_sin.imag,
+    }
+    wrong = [name for name, taps in shown.items() if not is_analytic(taps)]
+    if len(wrong) != 1:
+        return f"c1 is {_FORMULAS['c1']}, and c2 is {_FORMULAS['c2']}"
+    sign = "one of its terms has the wrong sign, and " if is_analytic(shown[wrong[0]].conj()) else ""
+    return f"{wrong[0]} is at fault: {sign}it must be {_FORMULAS[wrong[0]]}"
+
+
+def _unequal_arms(path: ForwardPath, filter_check: str) -> Check:
+    """Say whether the two mixers differ or the two arm filters do."""
+    i, q = (np.column_stack([part(path.on_cos), part(path.on_sin)]) for part in (np.real, np.imag))
+    if min(rms(i), rms(q)) < EXACT * max(rms(i), rms(q)):
+        return Check("multiplier", False, f"{'c1' if rms(i) < rms(q) else 'c2'} is always zero")
+    # Each arm is one filter's taps times one direction in the plane of cos(φ) and sin(φ).
+    (i_taps, _, i_mixer), (q_taps, _, q_mixer) = (np.linalg.svd(arm, full_matrices=False) for arm in (i, q))
+    if abs(i_mixer[0] @ q_mixer[0]) > 0.3:
+        detail = "the two mixers are not 90° apart: one takes x·cos(phi), and the other −x·sin(phi)"
+        return Check("multiplier", False, detail, "multiplier")
+    if abs(i_taps[:, 0] @ q_taps[:, 0]) < 0.999:
+        return Check(filter_check, False, "the two arms have different filters: they must be alike", "filter")
+    return Check("multiplier", False, f"c2's arm has {rms(q) / rms(i):.2g} times the gain of c1's")
+
+
+def _unlike_a_loop(loop: Subject, path: ForwardPath, filter_check: str) -> Check:
+    """Find the part at fault when c1 + j·c2 is not a filtered input times exp(−jφ), yet phi is right."""
+    measured = "c1 + j·c2 is not the filtered input times exp(−j·phi)"
+
+    def multiplier(cause: str) -> Check:
+        return Check("multiplier", False, f"{measured}; {cause}", "multiplier")
+
+    if path.fits:
+        return (
+            _unequal_arms(path, filter_check)
+            if path.has_arm_filters
+            else multiplier(_wrong_product(loop, path))
         )
-        mismatch = float(np.linalg.norm(first - second) / (np.linalg.norm(first) + 1e-30))
-        if (
-            best is None or mismatch < best[0] - 1e-6
-        ):  # in an open loop all fit, and the first is the usual one
-            best = mismatch, FrontEnd(first, rotation, mismatch < _CONSISTENT, got)
-    assert best
-    return best[1]
+    if "carrier" in loop.student.asks_for:
+        # Another carrier gives another phi, but the same input gives the same z.
+        noise, other = loop.noise(loop.warm_up + 256), loop.at(carrier=1.013 * loop.arguments.carrier)
+        first, second = loop.run(noise), other.run(noise)
+
+        def same(one: Array, another: Array) -> bool:
+            return rms((one - another)[-256:-2]) < 0.05 * rms(one[-256:-2])
+
+        for turn in (1j, -1j):
+            for lag in LAGS:
+                if same(*(got.c * np.exp(turn * np.roll(got.phi, lag)) for got in (first, second))):
+                    detail = "z is not a fixed sum of taps times past inputs: check the sum and its indices"
+                    return Check(filter_check, False, detail, "filter")
+        if same(np.abs(first.c), np.abs(second.c)):
+            return multiplier("the multiplier turns z, but not by the phi that step returns")
+    if not path.has_arm_filters and min(path.unexplained) < EXACT:  # both arms share the filter
+        wrong = "c1" if path.unexplained[0] > EXACT else "c2"
+        return multiplier(f"{wrong} is at fault: it must be {_FORMULAS[wrong]}")
+    if _swings_without_input(loop):
+        return multiplier("the VCO reaches the output even with no input, so it is added and not multiplied")
+    return Check("multiplier", False, f"{measured}, so neither the filter nor the multiplier can be seen")
 
 
-def free_running_hz(loop: StudentDemodulator) -> tuple[float, float]:
-    """Return the VCO's frequency with no input, and its largest jump away from that, in radians."""
-    steps = wrapped(np.diff(run(loop, np.zeros(256)).phi[4:]))
-    usual = float(np.median(steps))
-    return usual * loop.arguments.rate / math.tau, float(np.abs(wrapped(steps - usual)).max())
+def _swings_without_input(loop: Subject) -> bool:
+    try:
+        c = loop.run(np.zeros(loop.warm_up + 256)).c[-256:]
+    except Mistake:
+        return False
+    return rms(c - c.mean()) > 1e-4

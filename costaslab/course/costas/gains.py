@@ -1,106 +1,229 @@
-"""Names the likely cause of wrong gains.
+"""Names the cause of a wrong step response.
 
 Each classic mistake scales α and β in its own way as the rate, the bandwidth and the amplitude change.
-The mistake that predicts every measured step response is the likely one.
+One is named only if it predicts both gains at every setting.
 """
 
 import math
 from collections.abc import Callable, Iterator, Sequence
+from typing import TYPE_CHECKING, NamedTuple
 
-from costaslab.course.costas.feedback import StepResponse, expected_gains
+import numpy as np
+
+from costaslab.course.costas.detector import (
+    MIRRORED,
+    TEXTBOOK,
+    Feedback,
+    Shape,
+    find_feedback,
+    works_in_another_mode,
+)
+from costaslab.course.costas.forward_path import ForwardPath
+from costaslab.course.costas.subject import Subject, rms
 from dsp.carrier.detectors import DETECTORS
-from dsp.carrier.loop_design import DAMPING
+from dsp.carrier.loop_design import DAMPING, gains
+from dsp.core.arrays import Array
 from rt.student.demodulator import Arguments
 
-_MATCH = 0.12  # in the logarithm of a gain; the textbooks' formulas for α and β differ by less
-_ABSENT = 0.02  # of the right gain
+if TYPE_CHECKING:
+    from costaslab.course.costas.response import StepResponse
 
-Prediction = Callable[[Arguments], tuple[float, float]]
-"""Gives the k1·α and k1·β that a mistake would lead to."""
-
-
-def _k1(arguments: Arguments) -> float:
-    return DETECTORS[arguments.mode].k1(arguments.amplitude)
+_MATCH = 0.07  # as a share of a gain; the textbooks' formulas for α and β differ by less
 
 
-def _both_times(factor: Callable[[Arguments], float]) -> Prediction:
-    return lambda a: (expected_gains(a)[0] * factor(a), expected_gains(a)[1] * factor(a))
+class Cause(NamedTuple):
+    text: str = ""
+    stage: str | None = None
 
 
-def _made_for(**fixed: float) -> Prediction:
-    return lambda a: expected_gains(a._replace(**fixed))  # type: ignore[arg-type]
+def expected_gains(arguments: Arguments) -> Array:
+    """Return k1·α and k1·β of the loop that was asked for."""
+    return np.array(gains(arguments.bandwidth / arguments.rate, arguments.damping))
 
 
-def _theta_times(factor: float) -> Prediction:
-    return lambda a: expected_gains(a._replace(bandwidth=factor * a.bandwidth))
+class Measured(NamedTuple):
+    """A loop at one setting."""
+
+    arguments: Arguments
+    gains: Array
+    """k1·α and k1·β. One that cannot be told from zero is 0."""
+    k1: float
+    """The true slope of its detector, on its own c1 and c2."""
+    level: float
+    """The size of c1 + j·c2 over the size of the input."""
+
+    @property
+    def right(self) -> Array:
+        return expected_gains(self.arguments)
+
+    def made_for(self, **fixed: float) -> Array:
+        return expected_gains(self.arguments._replace(**fixed))  # type: ignore[arg-type]
+
+    def with_k1(self, used: float) -> Array:
+        return self.right * self.k1 / used
 
 
-def _with_k1_of(mode: str) -> Prediction:
-    return _both_times(lambda a: _k1(a) / _k1(a._replace(mode=mode)))
+Mistake = tuple[Cause, Callable[[Measured], Array]]
+"""With the k1·α and k1·β that it would lead to."""
 
 
-def _classic_mistakes() -> Iterator[tuple[str, Prediction]]:
-    yield "k1 is left out: divide α and β by the detector's slope", _both_times(_k1)
-    yield "α and β are multiplied by k1: divide them by it", _both_times(lambda a: _k1(a) ** 2)
+def _measure(response: "StepResponse", shape: Shape) -> Measured | None:
+    """The sweep shows the gains even of a loop that does not lock."""
+    loop, feedback = response.loop, find_feedback(response.loop, [shape])
+    if not feedback.shape:
+        return None
+    found, k1 = np.array([feedback.alpha, feedback.beta]), shape.slope(response.magnitudes)
+    found *= np.abs(found) > feedback.resolution
+    return Measured(loop.arguments, k1 * found, k1, rms(response.magnitudes) / loop.size)
+
+
+def wrong_sign(loop: Subject, has_other_modes: bool = True) -> Cause:
+    measured = "the feedback has the wrong sign, so the loop runs away from lock"
+    if loop.mirrored:
+        return Cause(f"{measured}: {MIRRORED}", "multiplier")
+    if has_other_modes and works_in_another_mode(loop):
+        return Cause(f"{measured}: q has the wrong sign in this mode", "detector")
+    return Cause(f"{measured}: check the sign of q, and that the drive is added to phi")
+
+
+def _loop_filter_mistakes() -> Iterator[Mistake]:
+    for text, predict in (
+        (
+            "the integrator has the wrong sign: add β·q to it, and add it to the drive",
+            lambda m: m.right * [1, -1],
+        ),
+        (
+            "the proportional path has the wrong sign: the drive is α·q + the integrator",
+            lambda m: m.right * [-1, 1],
+        ),
+        ("α and β are swapped: the integrator takes β", lambda m: m.right[::-1]),
+        ("the integrator takes α·q, and must take β·q", lambda m: m.right[[0, 0]]),
+        ("q reaches the drive without being multiplied by α", lambda m: np.array([m.k1, m.right[1]])),
+        ("q reaches the integrator without being multiplied by β", lambda m: np.array([m.right[0], m.k1])),
+    ):
+        yield Cause(text, "loop filter"), predict
+
+
+def _k1_mistakes(mode: str, shape: Shape) -> Iterator[Mistake]:
+    def k1_of(other: str) -> Callable[[Measured], Array]:
+        return lambda m: m.with_k1(DETECTORS[other].k1(m.arguments.amplitude))
+
+    if shape is not TEXTBOOK[mode]:
+        usual = TEXTBOOK[mode].formula
+        # With another mode's detector, either may be the one that was meant. The guide's is the likelier.
+        yield (
+            Cause(
+                f"q is {shape.formula}, but k1 is the slope of {usual}: they must go together",
+                "detector" if shape in TEXTBOOK.values() else "gains",
+            ),
+            k1_of(mode),
+        )
+    yield Cause("k1 is left out: divide α and β by the detector's slope", "gains"), lambda m: m.with_k1(1)
+    yield Cause("α and β are multiplied by k1: divide them by it", "gains"), lambda m: m.with_k1(1 / m.k1)
     yield (
-        "k1 is made for an amplitude of 1: work it out from `amplitude`",
-        _both_times(lambda a: _k1(a) / _k1(a._replace(amplitude=1))),
+        Cause("k1 is made for an amplitude of 1: work it out from `amplitude`", "gains"),
+        lambda m: m.with_k1(DETECTORS[mode].k1(1)),
     )
-    for mode in DETECTORS:
-        yield f"k1 is the one for {mode}: each detector has its own", _with_k1_of(mode)
+    for other in DETECTORS.keys() - {mode}:
+        yield Cause(f"k1 is the one for {other}: each detector has its own", "gains"), k1_of(other)
+    yield Cause("k1 is twice the detector's slope", "gains"), lambda m: m.right / 2
+    yield Cause("k1 is half the detector's slope", "gains"), lambda m: m.right * 2
+
+
+def _theta_mistakes() -> Iterator[Mistake]:
+    def made_for(**fixed: float) -> Callable[[Measured], Array]:
+        return lambda m: m.made_for(**fixed)
+
+    def theta_times(factor: float) -> Callable[[Measured], Array]:
+        return lambda m: m.right * [factor, factor**2]
+
+    formula = "θ = 2·bandwidth/rate / (ζ + 1/(4ζ))"
+    mistakes = {
+        "the gains are made for a bandwidth of 1000 Hz: use `bandwidth`": made_for(bandwidth=1000),
+        "the gains are made for a damping of 0.707: use `damping`": made_for(damping=DAMPING),
+        f"θ is bandwidth/rate, and must be {formula}": lambda m: m.made_for(
+            bandwidth=m.arguments.bandwidth * (m.arguments.damping + 0.25 / m.arguments.damping) / 2
+        ),
+        f"θ is not divided by the rate: {formula}": made_for(rate=1),
+        "β is θ/k1, where it should be θ²/k1": lambda m: m.right ** [1, 0.5],
+        "β is 2·θ/k1, where it should be θ²/k1: a power is written **": lambda m: (
+            m.right ** [1, 0.5] * [1, 2]
+        ),
+    }
     for rate in (8000, 16_000):
-        yield f"the gains are made for a rate of {rate} Hz: work θ out from `rate`", _made_for(rate=rate)
-        yield (
-            f"the gains are those for 1000 Hz at a rate of {rate} Hz: work θ out from `bandwidth` and `rate`",
-            _made_for(rate=rate, bandwidth=1000),
+        mistakes[f"the gains are made for a rate of {rate} Hz: use `rate`"] = made_for(rate=rate)
+        mistakes[f"the gains are those for 1000 Hz at a rate of {rate} Hz: use `bandwidth` and `rate`"] = (
+            made_for(rate=rate, bandwidth=1000)
         )
-    yield (
-        "the gains are made for a bandwidth of 1000 Hz: work θ out from `bandwidth`",
-        _made_for(bandwidth=1000),
-    )
-    yield "the gains are made for a damping of 0.707: use `damping`", _made_for(damping=DAMPING)
     for size, factor in (("half", 0.5), ("twice", 2), ("2π times", math.tau), ("π times", math.pi)):
-        yield (
-            f"θ is {size} what it should be, as if for another rate: θ = 2·bandwidth/rate / (ζ + 1/(4ζ))",
-            _theta_times(factor),
-        )
-    yield "k1 is twice the detector's slope (in am it is amplitude²/2)", _both_times(lambda a: 0.5)
-    yield "k1 is half the detector's slope", _both_times(lambda a: 2)
-    yield "α and β are swapped: the integrator takes β", lambda a: expected_gains(a)[::-1]
-    yield "β is θ/k1, where it should be θ²/k1", lambda a: (expected_gains(a)[0], expected_gains(a)[1] ** 0.5)
+        mistakes[f"θ is {size} what it should be: {formula}"] = theta_times(factor)
+    return ((Cause(text, "gains"), predict) for text, predict in mistakes.items())
 
 
-def likely_cause(responses: Sequence[StepResponse]) -> str:
-    """Return the mistake that best explains step responses of which at least one is wrong."""
-    fitted = [response for response in responses if response.fits]
-    alphas, betas = ([response.ratios[gain] for response in fitted] for gain in (0, 1))
-    # A sample's delay in the integrator looks like an α of −β, so that much counts as none.
-    no_proportional = bool(fitted) and all(
-        -2.5 < r.proportional / abs(r.integral or 1e-30) < 0.01 for r in fitted
+def wrong_level(level: float) -> Cause:
+    """A factor of two may come from the mixer, or be meant. Any other is the sum of the arm filters' taps."""
+    doublings = math.log2(level + 1e-300)
+    stage = None if abs(doublings - round(doublings)) < 0.03 and abs(doublings) < 2.5 else "filter"
+    return Cause(
+        f"c1 + j·c2 is {level:.2g} times the input's size, and the gain does not allow for that", stage
     )
-    if all(r.in_quadrature for r in responses) or (max(alphas, default=0) < 0 and not no_proportional):
-        return (
-            "the feedback has the wrong sign, so the loop runs away from lock: check the signs of q and c2, "
-            "that the drive is added to phi, and that step returns c1 before c2"
-        )
-    if not fitted:
-        return "the drive is not α·q plus the sum of β·q: check the loop filter, and that θ is well below 1"
-    if no_proportional:
-        return "there is no proportional path, so the loop rings for ever: the drive is α·q + the integrator"
-    if all(abs(beta) < _ABSENT * alpha**2 for alpha, beta in zip(alphas, betas, strict=True)):
-        return "there is no integrator: add β·q to a sum that is kept in self, and add that sum to the drive"
-    if max(betas) < 0:
-        return "the integrator has the wrong sign: add β·q to it"
 
-    def distance(predict: Prediction) -> float:
-        return max(
-            abs(math.log(max(measured, 1e-30) / predicted))
-            for r in fitted
-            for measured, predicted in zip((r.proportional, r.integral), predict(r.arguments), strict=True)
-        )
 
-    cause, predict = min(_classic_mistakes(), key=lambda mistake: distance(mistake[1]))
+def _cause_from_gains(found: Sequence[Measured], loop: Subject, shape: Shape, path: ForwardPath) -> Cause:
+    def distance(predict: Callable[[Measured], Array]) -> float:
+        return max(float(np.abs(m.gains / predict(m) - 1).max()) for m in found)
+
+    ratios = np.array([m.gains / m.right for m in found])
+    alphas, betas = np.array([m.gains for m in found]).T
+    if np.all(ratios < 0) and np.allclose(ratios[:, 0], ratios[:, 1], _MATCH):
+        return wrong_sign(loop)
+    if not betas.any():
+        return Cause(
+            "there is no integrator: add β·q to a sum that is kept in self, and add that sum to the drive",
+            "loop filter",
+        )
+    # A sample's delay in the integrator looks like an α of ±β, so that much counts as none.
+    if np.all(np.abs(alphas) < 2.5 * betas) and np.allclose(ratios[:, 1], 1, _MATCH):
+        return Cause(
+            "there is no proportional path, so the loop rings for ever: the drive needs α·q", "loop filter"
+        )
+    if np.allclose(ratios, 1, 2 * _MATCH):
+        # The phase margin is 65° at a crossover of about k1·α, and a delay takes that times itself away.
+        if path.delay_in_loop * alphas.max() > 0.7:
+            return Cause(
+                f"the arm filters' delay of {path.delay:.0f} samples is too long for such a loop", "filter"
+            )
+        return Cause("α and β are right")
+    for meant in (1, 0.5) if path.has_arm_filters else (1,):
+        size = np.array([loop.size / loop.arguments.amplitude * meant])
+        if (
+            abs(found[0].level / meant - 1) > _MATCH
+            and distance(
+                lambda m, size=size: m.with_k1(shape.slope(size * m.arguments.amplitude))  # type: ignore[misc]
+            )
+            < _MATCH
+            and np.allclose([m.level for m in found], found[0].level, _MATCH)
+        ):
+            return wrong_level(found[0].level)
+    mistakes = [*_loop_filter_mistakes(), *_k1_mistakes(loop.arguments.mode, shape), *_theta_mistakes()]
+    cause, predict = min(mistakes, key=lambda mistake: round(distance(mistake[1]), 3))
     if distance(predict) < _MATCH:
-        return cause
-    alpha, beta = max(zip(alphas, betas, strict=True), key=lambda pair: abs(pair[0] - 1) + abs(pair[1] - 1))
-    return f"α is {alpha:.2g} times and β is {beta:.2g} times its right value: compare with `costas design`"
+        return cause._replace(text=cause.text + loop.not_asked("rate", "bandwidth"))
+    alpha, beta = max(ratios, key=lambda pair: np.abs(pair - 1).sum())
+    text = f"α is {alpha:.2g} times and β is {beta:.2g} times its right value: compare with `costas design`"
+    return Cause(text + loop.not_asked("rate", "bandwidth"), "gains")
+
+
+def likely_cause(responses: Sequence["StepResponse"], feedback: Feedback, path: ForwardPath) -> Cause:
+    """Explain step responses of which at least one is wrong."""
+    loop = responses[0].loop
+    if feedback.shape:
+        found = [measured for response in responses if (measured := _measure(response, feedback.shape))]
+        return _cause_from_gains(found, loop, feedback.shape, path) if found else Cause()
+    if works_in_another_mode(loop):
+        return Cause(
+            "another mode has a known detector and this one has not, so look at q and its k1", "detector"
+        )
+    if all(response.is_measured for response in responses):
+        return Cause("α and β do not suit the detector's slope: compare with `costas design`", "gains")
+    return Cause()

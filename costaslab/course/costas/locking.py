@@ -1,51 +1,166 @@
-"""Whether a loop locks on a modulated signal, and from how far. It is a quick form of `costas pullin`."""
+"""Whether a loop gives the message, and from how far it locks. It is a quick form of `costas pullin`."""
 
-import itertools
+import functools
 import math
+from typing import NamedTuple
 
 import numpy as np
 
-from dsp.carrier.detectors import DETECTORS
-from dsp.core.signals import Demodulator
-from dsp.link.chains.demodulators import measure_delay
-from dsp.link.settings import Link
-from dsp.link.sources import random_source
-from dsp.link.transmitter import Transmitter
-from rt.measure.pullin.trials import CORRELATION
+from costaslab.course.costas.detector import Feedback, Shape
+from costaslab.course.costas.forward_path import ForwardPath
+from costaslab.course.costas.gains import expected_gains
+from costaslab.course.costas.reference import ideal_phases
+from costaslab.course.costas.response import settling_samples
+from costaslab.course.costas.subject import BAUD, Subject, message
+from costaslab.course.exercise import Check
+from dsp.core.arrays import Array
+from rt.plots import Curve, Plot
 from rt.student.demodulator import Arguments
 
-TRIAL_SECONDS, STEP_HZ = 0.4, 40
+START_PHASES = (1.0, 2.0)
+"""A trial that fails is made again from another phase, since one may start on a false lock."""
+
+_CORRELATION = 0.9  # as in `costas pullin`
+_OUTPUT_SYMBOLS = 60
+_STRETCHES = 8  # in a trial; each lasts 2.5/BL seconds
+_STEADY = 0.95  # which allows 9° rms of phase error in BPSK
+_MOST_STEPS = 8
 
 
-class Trials:
-    """Runs a demodulator from rest on the mode's message, at any offset from the nominal carrier."""
+def best_match(c: Array, sent: Array, instants: Array, order: int, longest_delay: int) -> tuple[float, int]:
+    """Return how like `sent` c is at these instants, at the best lock point and delay, and that delay."""
+    received = c[np.add.outer(np.arange(longest_delay + 1), instants)]
+    norms = np.linalg.norm(received, axis=1) * np.linalg.norm(sent[instants])
+    matches = received @ sent[instants].conj() / (norms + 1e-300)
+    by_delay = np.multiply.outer(matches, np.exp(2j * np.pi * np.arange(order) / order)).real.max(axis=1)
+    return float(by_delay.max()), int(by_delay.argmax())
 
-    def __init__(self, demodulator: Demodulator, arguments: Arguments) -> None:
-        self._demodulator, self._arguments = demodulator, arguments
-        link = Link.of(arguments.mode, arguments.rate, arguments.carrier)
-        transmitter = Transmitter(link, 1, random_source(link, 0))
-        self._message = transmitter.baseband(round(TRIAL_SECONDS * link.rate)).astype(complex)
-        self._delay = measure_delay(demodulator, link, arguments.amplitude)
 
-    def correlation(self, offset_hz: float, mirrored: bool = False, start_phase: float = 1.0) -> float:
-        """Return how like the message c1 + j·c2 is over the last half, at the best of the lock points."""
-        arguments, message = self._arguments, self._message
-        phase = (
-            math.tau * (arguments.carrier + offset_hz) / arguments.rate * np.arange(len(message))
-            + start_phase
-        )
-        self._demodulator.reset()
-        trace = self._demodulator.process(arguments.amplitude * (message * np.exp(1j * phase)).real)
-        output = (trace.i + (-1j if mirrored else 1j) * trace.q)[len(message) // 2 :]
-        sent = np.roll(message, self._delay)[len(message) // 2 :]
-        match = np.vdot(sent, output) / (np.linalg.norm(sent) * np.linalg.norm(output) + 1e-30)
-        order = DETECTORS[arguments.mode].order
-        return float((match * np.exp(2j * np.pi * np.arange(order) / order)).real.max())
+def check_output(loop: Subject, order: int, path: ForwardPath) -> Check:
+    """Data is compared once a symbol, since a filter may round it between."""
+    offset_hz, symbol = loop.arguments.bandwidth / 5, loop.arguments.rate / BAUD
+    first = math.ceil((loop.warm_up + 2 * settling_samples(loop.arguments)) / symbol)
+    instants = ((first + np.arange(_OUTPUT_SYMBOLS) + 0.5) * symbol).astype(int)
+    longest_delay = len(path.taps) + round(symbol)
+    sent = message(loop.arguments, instants[-1] + longest_delay + 1)
+    c = loop.run(loop.modulated(sent * np.exp(1j * (1 + loop.radians(offset_hz) * np.arange(len(sent)))))).c
+    correlation, _ = best_match(c, sent, instants, order, longest_delay)
+    measured = f"correlation {correlation:.3f} with the message, with the carrier {offset_hz:g} Hz off"
+    if correlation > _CORRELATION:
+        return Check("output", True, measured, figures={"correlation": correlation})
+    detail = f"{measured}, where {_CORRELATION:g} is needed: the loop does not lock with the message in c1"
+    return Check("output", False, detail, figures={"correlation": correlation})
 
-    def reach(self, direction: int, mirrored: bool = False) -> int:
-        """Return the offset in Hz up to which every step locks, from one of two start phases."""
-        for offset in itertools.count(STEP_HZ, STEP_HZ):
-            tries = (self.correlation(direction * offset, mirrored, phase) for phase in (1.0, 2.0))
-            if offset >= self._arguments.carrier or not any(value > CORRELATION for value in tries):
-                break
-        return offset - STEP_HZ
+
+class Trials(NamedTuple):
+    """Runs from rest on the mode's message. A loop is locked once its phase error holds for two stretches."""
+
+    arguments: Arguments
+    order: int
+    stretch: int
+    """In samples."""
+    count: int
+    """Of stretches."""
+    baud: float = BAUD
+
+    @property
+    def seconds(self) -> float:
+        return self.count * self.stretch / self.arguments.rate
+
+    def _carrier_phases(self, offsets_hz: Array | float, start_phase: float) -> Array:
+        seconds = np.arange(self.count * self.stretch) / self.arguments.rate
+        return np.asarray(start_phase + math.tau * np.multiply.outer(seconds, offsets_hz))
+
+    def _holds(self, errors: Array, end: int) -> Array:
+        recent = errors[end - 2 * self.stretch : end]
+        return np.asarray(np.abs(np.exp(1j * self.order * recent).mean(axis=0)) > _STEADY)
+
+    def lock_time(self, loop: Subject, offset_hz: float, start_phase: float) -> float:
+        """Return the seconds after which the loop is locked, or NaN."""
+        theta = self._carrier_phases(offset_hz, start_phase)
+        audio = loop.modulated(message(self.arguments, len(theta), self.baud) * np.exp(1j * theta))
+        errors = theta + loop.nominal * np.arange(len(theta))
+        for start in range(0, len(theta), self.stretch):
+            end = start + self.stretch
+            errors[start:end] -= loop.run(audio[start:end], from_rest=start == 0).phi
+            if start and self._holds(errors, end):
+                return (start - self.stretch) / self.arguments.rate
+        return math.nan
+
+    def lock_times(self, loop: Subject, step_hz: float) -> dict[float, float]:
+        """Return the lock time at each step from the carrier, up to the first that fails on each side."""
+        times = {}
+        for direction in (-1, 1):
+            for offset in direction * step_hz * np.arange(1, _MOST_STEPS + 1):
+                tries = (self.lock_time(loop, offset, phase) for phase in START_PHASES)
+                if (time := next((time for time in tries if time >= 0), None)) is None:
+                    break
+                times[float(offset)] = time
+        return dict(sorted(times.items()))
+
+    def ideal_lock_times(self, shape: Shape, gains: Array, delay: int, offsets_hz: Array) -> Array:
+        """Return the lock times of an ideal loop, as far as every one of these rising offsets locks."""
+        theta = np.hstack([self._carrier_phases(offsets_hz, phase) for phase in START_PHASES])
+        baseband = message(self.arguments, len(theta), self.baud)[:, None] * np.exp(1j * theta)
+        errors = theta - ideal_phases(baseband, shape, gains, delay)
+        held = np.array([self._holds(errors, self.stretch * end) for end in range(2, self.count + 1)])
+        times = np.where(held.any(axis=0), held.argmax(axis=0), np.nan) * self.stretch / self.arguments.rate
+        first, second = np.split(times, 2)
+        times = np.where(np.isnan(first), second, first)
+        return np.asarray(times[np.isfinite(np.cumsum(times))])
+
+
+def reach_text(times: dict[float, float], step_hz: float) -> str:
+    if not times:
+        return f"not even ±{step_hz:g} Hz"
+    low, high = -min(0, *times), max(0, *times)
+    beyond = " or more" if max(low, high) >= _MOST_STEPS * step_hz else ""
+    return f"−{low:g} to +{high:g} Hz{beyond}, in steps of {step_hz:g}"
+
+
+def pull_in_plot(times: dict[float, float], offsets_hz: Array, ideal_times: Array) -> Plot:
+    reached = offsets_hz[: len(ideal_times)]
+    curves = [
+        Curve(
+            "right",
+            np.append(-reached[::-1], reached),
+            1000 * np.append(ideal_times[::-1], ideal_times),
+            True,
+        ),
+        Curve("yours", np.array(list(times)), 1000 * np.array(list(times.values())), style="dots"),
+    ]
+    return Plot("Pull-in: the offsets that lock", "carrier offset (Hz)", "time to lock (ms)", curves)
+
+
+@functools.cache
+def _ideal_pull_in(trials: Trials, shape: Shape, delay: int) -> tuple[Array, Array]:
+    offsets_hz = trials.arguments.bandwidth / 10 * np.arange(1, 41)
+    return offsets_hz, trials.ideal_lock_times(shape, expected_gains(trials.arguments), delay, offsets_hz)
+
+
+def check_pull_in(loop: Subject, feedback: Feedback, path: ForwardPath, share: float) -> Check:
+    """The range depends on the detector and on any delay in the loop, so the ideal loop is given the same."""
+    arguments = loop.arguments
+    trials = Trials(arguments, feedback.order, loop.samples(2.5 / arguments.bandwidth), _STRETCHES)
+    delay = round(path.delay_in_loop) + max(feedback.lag, 0)
+    offsets_hz, ideal_times = _ideal_pull_in(trials, feedback.model, delay)
+    ideal_hz = offsets_hz[max(len(ideal_times), 1) - 1]
+    step_hz = max(math.floor(share * ideal_hz / 2), 1)
+    step_hz -= step_hz % 5 if step_hz > 10 else 0  # for round figures
+    trials = trials._replace(
+        count=_STRETCHES + (loop.warm_up if loop.patient else loop.idle) // trials.stretch
+    )
+    times = trials.lock_times(loop, step_hz)
+    passed = -2 * step_hz in times and 2 * step_hz in times
+    detail = (
+        f"{reach_text(times, step_hz)}, within {trials.seconds:.2g} s "
+        f"at a bandwidth of {arguments.bandwidth:g} Hz; "
+        f"an ideal loop with this detector{' and delay' if delay else ''} reaches about ±{ideal_hz:g}, "
+        f"and ±{2 * step_hz:g} is needed"
+    )
+    figures = {
+        "pull_in_below_hz": -min([0, *times]),
+        "pull_in_above_hz": max([0, *times]),
+        "ideal_pull_in_hz": float(ideal_hz),
+    }
+    return Check("pull-in", passed, detail, None, [pull_in_plot(times, offsets_hz, ideal_times)], figures)

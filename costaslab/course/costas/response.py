@@ -1,0 +1,163 @@
+"""Measures a loop in lock: its response to a step of phase, and its steady error."""
+
+import functools
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from costaslab.course.costas.detector import TEXTBOOK, Feedback, folded, lock_angle
+from costaslab.course.costas.forward_path import ForwardPath
+from costaslab.course.costas.gains import expected_gains, likely_cause
+from costaslab.course.costas.reference import ideal_phases
+from costaslab.course.costas.subject import Subject, message, rms
+from costaslab.course.exercise import Check
+from costaslab.course.loop_fit import LoopFit, least_squares_fit
+from dsp.core.arrays import Array
+from rt.plots import Curve, Plot
+from rt.student.demodulator import Arguments
+
+_STEP_RADIANS = 0.2  # small enough for sin(x) to be x within 1%
+_LAGS = range(-2, 12)  # of the drive behind c1 and c2; a loop that updates once a symbol has about 8
+_FITS = 0.2  # of the response; a right loop leaves under 0.05
+_WITHOUT_INTEGRATOR = math.radians(10)
+
+
+def settling_samples(arguments: Arguments) -> int:
+    """Return five time constants of the linear model's slowest pole, which leave under 1% of an error."""
+    alpha, beta = expected_gains(arguments)
+    return round(5 * max(2 / alpha, alpha / beta))
+
+
+class StepResponse(NamedTuple):
+    loop: Subject
+    fit: LoopFit
+    locked: bool
+    """Whether it had settled at a lock point when the step came."""
+    magnitudes: Array
+    """Of c1 + j·c2."""
+    phase: Array
+    """The VCO's phase from the step on, as a share of the step."""
+
+    @property
+    def is_measured(self) -> bool:
+        return self.locked and self.fit.unexplained < _FITS and self.fit.second_order
+
+    @property
+    def distance(self) -> float:
+        """The larger of the errors in bandwidth and in damping, as a share."""
+        if not self.is_measured:
+            return math.inf
+        asked = self.loop.arguments
+        bandwidth = asked.rate * self.fit.bandwidth
+        return max(abs(bandwidth / asked.bandwidth - 1), abs(self.fit.damping / asked.damping - 1))
+
+
+def measure_step_response(loop: Subject, feedback: Feedback, path: ForwardPath) -> StepResponse:
+    settling = settling_samples(loop.arguments) + len(path.taps)
+    step_at = loop.warm_up + 2 * settling  # it may have started near the unstable point, which takes longer
+    n = np.arange(step_at + settling)
+    envelope = message(loop.arguments, len(n)) if loop.patient else loop.size
+    got = loop.run(loop.modulated(envelope * np.exp(1j * (1 + _STEP_RADIANS * (n >= step_at)))))
+    before = folded(got.c[step_at - settling // 2 : step_at], feedback.order)
+    locked = before.mean().real > 0.7 * np.abs(before).mean()
+
+    # The phase is fitted, and not the drive, since summing smooths the steps of a table or of a slow update.
+    magnitudes, phase = np.abs(got.c[step_at:]), np.cumsum(got.drive[step_at:-2])
+    error = feedback.model.output(got.c) / (feedback.model.slope(magnitudes) + 1e-300)
+    fits = []
+    for lag in _LAGS:
+        total = np.cumsum(error[step_at - lag :][: len(phase)])
+        columns = [total, np.cumsum(total), np.ones(len(phase)), np.arange(len(phase))]
+        weights, left = least_squares_fit(columns, phase)
+        fits.append(LoopFit(float(weights[0]), float(weights[1]), left * rms(phase) / _STEP_RADIANS))
+    fit = min(fits, key=lambda fit: fit.unexplained)
+    return StepResponse(loop, fit, bool(locked), magnitudes, phase / _STEP_RADIANS)
+
+
+@functools.cache
+def _right_step_response(arguments: Arguments, count: int) -> Array:
+    shape = TEXTBOOK[arguments.mode]
+    step = np.full((count, 1), np.exp(1j * (lock_angle(shape.order) + _STEP_RADIANS)))
+    return np.asarray(ideal_phases(step, shape, expected_gains(arguments))[:, 0] / _STEP_RADIANS)
+
+
+def _plot(response: StepResponse, path: ForwardPath) -> Plot:
+    asked, count = response.loop.arguments, len(response.phase)
+    milliseconds = 1000 * np.arange(count) / asked.rate
+    curves = [
+        Curve(
+            "right", milliseconds + 1000 * path.delay / asked.rate, _right_step_response(asked, count), True
+        ),
+        Curve("yours", milliseconds, response.phase),
+    ]
+    title = f"Step response at {asked.bandwidth:g} Hz and damping {asked.damping:g}"
+    return Plot(title, "time (ms)", "the VCO's phase, as a share of the step", curves)
+
+
+def check_step_response(
+    loops: Sequence[Subject], feedback: Feedback, path: ForwardPath, tolerance: float
+) -> Check:
+    """The figures are those at the first setting, which is the student's own."""
+    responses = [measure_step_response(loop, feedback, path) for loop in loops]
+    for number, response in enumerate(responses):
+        if response.distance > tolerance:
+            settled = measure_step_response(response.loop.patiently(), feedback, path)
+            if settled.distance > tolerance:
+                break
+            responses[number] = settled
+    worst, own = max(responses, key=lambda response: response.distance), responses[0]
+    asked, passed = worst.loop.arguments, worst.distance <= tolerance
+    where = f"at {worst.loop.khz} and amplitude {asked.amplitude:g}"
+    if worst.is_measured:
+        detail = (
+            f"bandwidth {asked.rate * worst.fit.bandwidth:.0f} Hz for {asked.bandwidth:g} and damping "
+            f"{worst.fit.damping:.2f} for {asked.damping:.2f}, {where} "
+            f"(the worst of {len(responses)} settings)"
+        )
+    else:
+        what = "respond as a second-order loop" if worst.locked else "settle with the carrier in c1"
+        detail = f"it does not {what}, for a bandwidth of {asked.bandwidth:g} Hz {where}"
+    figures = {}
+    if own.is_measured:
+        figures = {
+            "bandwidth_hz": own.loop.arguments.rate * own.fit.bandwidth,
+            "damping": own.fit.damping,
+            "overshoot_percent": 100 * (float(own.phase.max()) - 1),
+        }
+    if passed:
+        return Check("step response", True, detail, None, [_plot(own, path)], figures)
+    cause, stage = likely_cause(responses, feedback, path)
+    return Check(
+        "step response",
+        False,
+        f"{detail}; {cause}" if cause else detail,
+        stage,
+        [_plot(worst, path)],
+        figures,
+    )
+
+
+def steady_degrees(loop: Subject, order: int, offset: float, settling: int) -> float:
+    """Return the rms phase error once the loop has settled at this offset, less the ripple of an image."""
+    c = loop.run(loop.carrier(1 + offset * np.arange(loop.warm_up + 3 * settling))).c[-settling // 2 :]
+    errors = [np.angle(part.sum()) / order for part in np.array_split(folded(c, order), 4)]
+    return math.degrees(rms(np.array(errors)))
+
+
+def check_steady_error(loop: Subject, order: int, most_degrees: float) -> Check:
+    """Offset the carrier so far that the proportional path alone would need an error of 10°."""
+    offset, settling = (
+        _WITHOUT_INTEGRATOR * expected_gains(loop.arguments)[0],
+        settling_samples(loop.arguments),
+    )
+    degrees = steady_degrees(loop, order, offset, settling)
+    measured = f"{degrees:.1f}° with the carrier {offset / loop.radians(1):.1f} Hz off"
+    figures = {"steady_error_degrees": degrees}
+    if degrees <= most_degrees:
+        return Check("steady error", True, measured, figures=figures)
+    detail = f"{measured}, where an integrator leaves under {most_degrees:g}° and a loop without one 10°"
+    # An error that is there with no offset too is no fault of the integrator's.
+    from_offset = steady_degrees(loop, order, 0, settling) < 0.1 * degrees
+    return Check("steady error", False, detail, "loop filter" if from_offset else None, figures=figures)
