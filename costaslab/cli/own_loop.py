@@ -5,7 +5,6 @@ import json
 import subprocess
 import sys
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
 from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Option
@@ -106,10 +105,7 @@ def with_modem(
     """Return these settings with the blocks of --own, which have been tried, and compiled if they can be."""
     from dsp.link.receiver import Receiver
 
-    settings = replace(settings, bandwidth=settings.bandwidth or modem.usual_bandwidth(link))
-    settings = modem.applied_to(
-        settings if amplitude_given else replace(settings, amplitude=1.0, levelled=True)
-    )
+    settings = modem.first_settings(link, settings, amplitude_given)
     with _starting(modem.codes) if modem.codes else contextlib.nullcontext():
         chain = Receiver(link, settings).chain
     if in_real_time and "costas" in modem.parts:

@@ -114,7 +114,11 @@ def test_saving_reloads_and_the_last_good_loop_carries_on(tmp_path):
     wire = SimulatedCable(link.rate, Channel(link.rate, Cable(offset=20), transmitter.power), paced=True)
     settings = LoopSettings(100, amplitude=0.5, demodulator=student)
     with ReceivingStation(link, settings, wire.listener) as listening:
-        reloader, history, news = Reloader(listening, student), History(listening.receiver, False), []
+        reloader, history, news = (
+            Reloader(listening, student),
+            History(listening.link, listening.settings),
+            [],
+        )
         listening.add(history)
         Sending(transmitter, wire.sender, link.rate).start()
         listening.start()

@@ -55,7 +55,7 @@ __attribute__((export_name("run"))) void run_(int count_, int watch_) {
 # What wasmtime calls a trap, and what it means in C. The compiler's own checks end in "unreachable".
 _TRAPS = {
     "fuel": "this never finishes: look for a loop that does not end",
-    "out of bounds": "a pointer or an index has left the program's memory",
+    "out of bounds memory": "a pointer or an index has left the program's memory",
     "stack exhausted": "a function calls itself without end",
     "unreachable": "an index is outside its array, a pointer is null, or an integer is divided by zero",
     "exit": "a loop must not end the program: remove the call of exit",

@@ -23,7 +23,7 @@ _WORDS = (
     *("field", "flare", "frame", "hertz", "laser", "lunar", "mixer", "modem", "noise", "orbit", "phase"),
     *("pilot", "probe", "pulse", "radar", "radio", "relay", "scope", "sigma", "solar", "spark"),
 )
-_PACKETS = 4
+_PACKETS = 12  # so long that at level 2 a fixed clock drifts by more than a symbol
 
 _RANKED_SIGNALS, _RANKED_PACKETS = 5, 20
 _RANKED_DB = np.arange(0, 32, 0.25)
@@ -47,7 +47,7 @@ def _received(message: bytes, level: int, random: np.random.Generator) -> tuple[
 
     symbols = np.concatenate(list(course_source(message).blocks))
     start, offset, phase = random.uniform(0.2, 0.4), either_way(10, 25), random.uniform(0, 2 * np.pi)
-    ppm, drift = (either_way(500, 900), either_way(0.5, 1.5)) if level > 1 else (0, 0)
+    ppm, drift = (either_way(600, 900), either_way(0.5, 1.5)) if level > 1 else (0, 0)
     # The two echoes together outweigh the direct path, so the eye is closed even with no noise.
     paths = [1.0, random.uniform(0.6, 0.7), random.uniform(0.5, 0.55)] if level > 2 else [1.0]
     seconds = np.arange(round((len(symbols) / _LINK.baud + 2 * start) * _LINK.rate)) / _LINK.rate
@@ -70,8 +70,7 @@ def recording(student: str, level: int, secret: str = "") -> Mystery:
 
 
 def packets_in(audio: Array, modem: Modem) -> list[bytes]:
-    settings = modem.applied_to(LoopSettings(modem.usual_bandwidth(_LINK), levelled=True))
-    receiver = Receiver(_LINK, settings)
+    receiver = Receiver(_LINK, modem.first_settings(_LINK, LoopSettings()))
     found = (receiver.process(audio).symbols, receiver.flush().symbols)
     return [packet for symbols in found if isinstance(symbols, TaughtSymbols) for packet in symbols.packets]
 

@@ -21,7 +21,7 @@ from rt.plots import Plot
 from rt.student.block import RunningBlock
 from rt.student.code import UserCode, load
 from rt.student.loop import StudentLoop
-from rt.student.source import Source
+from rt.student.source import Mistake, Source
 
 PARTS = ("sender", "costas", "timing", "qam", "equalizer", "packets")
 """The exercises with a place in the modem, in the signal's order. A mixer loop takes that of "costas"."""
@@ -36,7 +36,7 @@ def _worked_answer(name: str, plain: bool) -> UserCode:
 
 
 class Modem:
-    """Give it as `LoopSettings.chain`, by way of `applied_to`.
+    """Give it as `LoopSettings.chain`, by way of `first_settings`.
 
     Args:
         parts: The student's code, by its exercise's name.
@@ -58,23 +58,27 @@ class Modem:
         self._watchers: dict[RunningBlock, Watcher] = {}
 
     @classmethod
-    def of(cls, paths: Sequence[str], plain: bool = False) -> "Modem":
-        """Load every exercise's class that these files define."""
+    def of(cls, origins: Sequence[str | type], plain: bool = False) -> "Modem":
+        """Load every exercise's class that these files define. A class itself is known by its name."""
         parts: dict[str, UserCode] = {}
         contracts = {name: exercise_named(name).contract for name in PARTS}
-        for path in dict.fromkeys(paths):
-            source = Source(path)
-            names = [exercise.name for exercise in exercises_in(source.text, path)]
+        for origin in dict.fromkeys(origins):
+            if isinstance(origin, type):
+                title, text = origin.__name__, None
+                names = [name for name in PARTS if contracts[name].class_name == title]
+            else:
+                title, text = origin, Source(origin).text
+                names = [exercise.name for exercise in exercises_in(text, origin)]
             if not names:
                 classes = ", ".join(contract.class_name for contract in contracts.values())
-                raise source.mistake(None, f"it has none of the classes {classes}: `costas new` writes one")
+                raise Mistake(f"{title}: none of the classes {classes} is here: `costas new` writes one")
             for name in names:
                 if name in parts:
                     raise SettingError(
-                        f"{parts[name].source.name} and {path} both have a class "
+                        f"{parts[name].source.name} and {title} both have a class "
                         f"{contracts[name].class_name}: give one of them"
                     )
-                parts[name] = load(path, contracts[name], plain, source.text)
+                parts[name] = load(origin, contracts[name], plain, text)
         return cls({name: parts[name] for name in PARTS if name in parts and parts[name].has_class})
 
     def __reduce__(self) -> tuple[object, ...]:
@@ -97,19 +101,26 @@ class Modem:
         loop = self.parts.get("costas")
         return replace(settings, chain=self, demodulator=StudentLoop(loop) if loop else None)
 
-    def usual_bandwidth(self, link: Link) -> float:
-        """Return the carrier loop's bandwidth in Hz, for a user who has not chosen one."""
-        by_synchronizer = link.mode.equalized and "costas" not in self.parts
-        return link.baud * float(
-            exercise_named("qam").settings.bandwidth if by_synchronizer else _LOOP_BANDWIDTH
+    def first_settings(
+        self, link: Link, settings: LoopSettings, amplitude_given: bool = False
+    ) -> LoopSettings:
+        """Return `applied_to(settings)`, with a bandwidth and a level where the user has chosen none."""
+        usual = exercise_named("qam").settings.bandwidth if self._by_synchronizer(link) else _LOOP_BANDWIDTH
+        settings = replace(settings, bandwidth=settings.bandwidth or usual * link.baud)
+        return self.applied_to(
+            settings if amplitude_given else replace(settings, amplitude=1.0, levelled=True)
         )
+
+    def _by_synchronizer(self, link: Link) -> bool:
+        """Return whether the carrier is recovered once a symbol, and not by a Loop."""
+        return link.mode.equalized and "costas" not in self.parts
 
     def __call__(self, link: Link, settings: LoopSettings) -> TeachingChain:
         if "pattern" not in link.mode.carries:
             raise SettingError(
                 f"your own blocks do not work in mode {link.mode.name}: use bpsk, qpsk, 8psk or 16qam"
             )
-        by_synchronizer = link.mode.equalized and "costas" not in self.parts
+        by_synchronizer = self._by_synchronizer(link)
         wanted = ["timing", "equalizer"]
         wanted += ["qam"] if by_synchronizer or "qam" in self.parts else []
         wanted += [] if link.mode.equalized else ["packets"]
