@@ -42,6 +42,7 @@ __all__ = [
     "ber_phase_noise",
     "ber_theory",
     "ber_timing_error",
+    "check",
     "coarse_frequency",
     "decode_packet",
     "equalizer_cost",

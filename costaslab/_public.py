@@ -1,5 +1,6 @@
 """Where each public name comes from."""
 
+from costaslab.checking import check as check
 from costaslab.link import receive as receive
 from costaslab.link import transmit as transmit
 from costaslab.live import listen as listen

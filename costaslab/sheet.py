@@ -1,20 +1,40 @@
-"""The sign-off sheet, as an HTML page."""
+"""The sign-off sheet and the page of feedback, which are the same page with more or less on it."""
 
+import dataclasses
+import os
+import re
 from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
 
 from costaslab import figures, report
-from costaslab.course.exercise import Check
+from costaslab.course.evidence import draw
+from costaslab.course.exercise import Exercise
+from costaslab.course.reading import Code
+from costaslab.course.submission import Submission
+from dsp.core.limits import SettingError
 from dsp.link.settings import LoopSettings
+from rt.measure.ber.curve import BerResults
 from rt.measure.pullin.trials import SHARE
-from rt.measure.signoff import BLOCK, OFFSET_HZ, SignOff
+from rt.measure.signoff import BLOCK, OFFSET_HZ, STEP_RADIANS, SignOff
+from rt.plots import Curve, Plot
 from rt.student.loop import StudentLoop
 from rt.text import cell
 
-HEADINGS = ("mode", "correct operation", "pull-in (Hz)", "largest deviation (Hz)", "time a sample", "budget")
+NO_CODE = "This sheet has no student's code: it measures the built-in bare loop."
+_STEP_SHOWN = 4  # over the bandwidth, in seconds: a loop of any usual damping has settled by then
+_BOX = "border: 1px solid #888; min-height: 4em; padding: 0.5em; white-space: pre-wrap"
+
+
+def headings(sheets: Sequence[SignOff]) -> tuple[str, ...]:
+    usual = ("mode", "correct operation", "pull-in (Hz)", "largest deviation (Hz)", "time a sample", "budget")
+    return (*usual, "Cycles") if sheets[0].instructions else usual
 
 
 def row(sheet: SignOff) -> tuple[str, ...]:
-    """Return one mode's results, under `HEADINGS`."""
+    """Return one mode's results, under `headings`."""
     alone = f"{1e6 * sheet.loop_time:.2f}"
     if sheet.plain_time is not None:
         compiled = "not compiled" if sheet.why_plain else f"{alone} compiled"
@@ -26,6 +46,7 @@ def row(sheet: SignOff) -> tuple[str, ...]:
         cell(sheet.deviation),
         f"{1e6 * sheet.callback_time:.2f} µs (loop alone {alone})",
         f"{1e6 / sheet.link.rate:.1f} µs ({sheet.callback_time * sheet.link.rate:.2%} used)",
+        *([f"{sheet.instructions} instructions"] if sheet.instructions else []),
     )
 
 
@@ -56,46 +77,105 @@ def _method(settings: LoopSettings, sheets: Sequence[SignOff], origins: Mapping[
     ]
 
 
-def _own_work(student: StudentLoop, checks: Sequence[Check]) -> list[str]:
-    rows = [(check.name, "passed" if check.passed else "FAILED", check.detail) for check in checks]
-    lines = student.source.text.expandtabs().rstrip().split("\n")
+def _step_plot(sheet: SignOff) -> Plot:
+    design = sheet.curve.design
+    count = min(len(sheet.step_response), round(_STEP_SHOWN * design.rate / design.bandwidth) + 20)
+    ms, model = 1000 * np.arange(count) / design.rate, np.append(0, design.step_response(count - 1))
+    curves = Curve("linear model", ms, model, True), Curve("measured", ms, sheet.step_response[:count])
+    title = f"{sheet.link.mode.name.upper()}: a step of {STEP_RADIANS:g} rad"
+    return Plot(title, "time (ms)", "VCO phase / step", curves)
+
+
+def loop_section(
+    settings: LoopSettings, sheets: list[SignOff], origins: Mapping[str, str], ber: BerResults | None
+) -> list[str]:
+    """Return a carrier loop's operation, pull-in, time, step response and bit error rate.
+
+    Args:
+        settings: The loop.
+        sheets: The results in each mode.
+        origins: For each mode whose pull-in was not simulated, the end of "pull-in is ...".
+        ber: The count of errors in BPSK, if that is one of the modes.
+    """
+    body = [
+        "<h2>The loop at work</h2>",
+        report.table(headings(sheets), map(row, sheets)),
+        *map(report.paragraph, _method(settings, sheets, origins)),
+        report.image(figures.signoff(sheets), "Output against message, and the share of trials that lock"),
+        "<h2>Step response</h2>",
+        report.image(draw([_step_plot(sheet) for sheet in sheets]), "The response to a step of phase"),
+    ]
+    if ber:
+        points = [
+            (f"{p.ebn0_db:g}", *(cell(rate, "{:.1e}") for rate in (p.ber, p.theory)), p.warning() or "")
+            for p in ber.points
+        ]
+        body += [
+            "<h2>Bit error rate</h2>",
+            report.table(("Eb/N0 (dB)", "measured", "theory", ""), points),
+            report.image(figures.ber(ber), "The bit error rate against theory"),
+        ]
+    return body
+
+
+def results(submission: Submission) -> list[str]:
+    """Return the checks and their evidence. A sheet, a page of feedback and a notebook all show these."""
+    table = report.table(("check", "result", "points", "measured"), submission.rows())
+    body = [
+        report.paragraph(f"{submission.score:g} of {submission.max_score:g} points."),
+        f'<div class="checks">{table}</div>',
+    ]
+    if submission.plots:
+        body.append(report.image(draw(submission.plots), "What the checks measured, and the right answer"))
+    return body
+
+
+def _settings_table(exercise: Exercise[Any]) -> str:
+    rows = []
+    for entry in dataclasses.fields(exercise.settings):
+        value = getattr(exercise.settings, entry.name)
+        text = ", ".join(map(str, value)) if isinstance(value, tuple) else str(value).removesuffix(".0")
+        rows.append((entry.name, text, entry.metadata["meaning"]))
+    return f'<div class="checks">{report.table(("setting", "value", ""), rows)}</div>'
+
+
+def _listing(code: Code) -> list[str]:
+    lines = code.text.expandtabs().rstrip().split("\n")
     listing = "\n".join(f"{number:3}  {line}" for number, line in enumerate(lines, 1))
     return [
-        "<h2>Checks</h2>",
-        f'<div class="checks">{report.table(("check", "result", "measured"), rows)}</div>',
-        f"<h2>{report.escaped(student.source.name)}</h2>",
+        f"<h2>{report.escaped(os.path.basename(code.origin))}</h2>",
         f'<pre style="white-space: pre-wrap">{report.escaped(listing)}</pre>',
     ]
 
 
-def write_sheet(
-    path: str,
-    name: str,
-    settings: LoopSettings,
-    sheets: list[SignOff],
-    origins: Mapping[str, str],
-    checks: Sequence[Check],
-    warnings: Sequence[str],
-) -> None:
-    """Write the page.
+def questions_section(exercises: Sequence[Exercise[Any]], answers: str) -> list[str]:
+    """Return each question over a box, which holds what follows its number, like "Q3.", in `answers`."""
+    _, *pieces = re.split(r"(?im)^[\s#*-]*Q ?(\d+)\b[.:)*]*", answers)
+    written = dict[int, str]()
+    for number, text in zip(pieces[::2], pieces[1::2], strict=True):
+        written[int(number)] = f"{written.get(int(number), '')}\n{text}".strip()
+    questions = [question.text for exercise in exercises for question in exercise.questions]
+    if answers.strip() and not (written and written.keys() <= set(range(1, len(questions) + 1))):
+        raise SettingError(f"each answer must begin a line with its number, from Q1. to Q{len(questions)}.")
+    body = ["<h2>Questions</h2>"] if questions else []
+    for number, text in enumerate(questions, 1):
+        body.append(report.paragraph(f"Q{number}. {text}"))
+        body.append(f'<div contenteditable style="{_BOX}">{report.escaped(written.get(number, ""))}</div>')
+    return body
 
-    Args:
-        path: Where to.
-        name: Whose sheet it is. If this is empty, a line is left for it.
-        settings: The loop. A user's own is listed at the end.
-        sheets: The results in each mode.
-        origins: For each mode whose pull-in was not simulated, the end of "pull-in is ...".
-        checks: What `costas check` says of a user's loop.
-        warnings: One sentence each.
-    """
-    body = [
-        report.paragraph(f"Name: {name or '_' * 30}"),
-        report.table(HEADINGS, map(row, sheets)),
-        *map(report.paragraph, _method(settings, sheets, origins)),
-        *(report.paragraph(f"Warning: {warning}.") for warning in warnings),
-        report.image(figures.signoff(sheets), "Output against message, and the share of trials that lock"),
-        report.paragraph(f"Checked by: {'_' * 30}   Date: {'_' * 14}"),
-    ]
-    if isinstance(settings.demodulator, StudentLoop):
-        body += _own_work(settings.demodulator, checks)
-    report.write_page(path, "Costas loop: sign-off sheet", body)
+
+def write_sheet(path: str | Path, kind: str, submission: Submission, sections: Sequence[str] = ()) -> None:
+    """Write a page of this `kind`, such as "feedback". `sections` go between the checks and the code."""
+    parts, known_as = submission.parts, f"   ID: {submission.id}" if submission.id else ""
+    body = [report.paragraph(f"Name: {submission.student or '_' * 30}{known_as}")]
+    body += [report.paragraph("Handed in late.")] * submission.late
+    if parts:
+        body += ["<h2>Settings</h2>", *(_settings_table(part.assignment.exercise) for part in parts)]
+        body += ["<h2>Checks</h2>", *results(submission)]
+    else:
+        body.append(report.paragraph(NO_CODE))
+    body += sections
+    for code in dict.fromkeys(part.code for part in parts if part.code):
+        body += _listing(code)
+    titles = [part.assignment.title or part.assignment.exercise.title for part in parts]
+    report.write_page(path, f"{', '.join(titles) or 'Costas loop'}: {kind}", body)

@@ -26,6 +26,7 @@ from costaslab.cli import (
     pullin,
     rx,
     signoff,
+    teaching,
     tx,
 )
 from costaslab.cli.flags import StrictCommand, as_a_flag, with_groups
@@ -39,6 +40,7 @@ app = typer.Typer(add_completion=False, rich_markup_mode=None, pretty_exceptions
 for _command in (
     *(demo.demo, new.new, check.check, tx.tx, rx.rx, devices.devices, doctor.doctor),
     *(design.design, pullin.pullin, ber.ber, signoff.signoff, lab.lab, mystery.mystery, packet.packet),
+    *(teaching.handouts, teaching.autograder),
 ):
     app.command(cls=StrictCommand)(with_groups(_command))
 

@@ -1,20 +1,26 @@
 """Draws the plots that checks give as their evidence."""
 
+import textwrap
 from collections.abc import Sequence
 
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from costaslab.figures import COLOURS, NotebookFigure
 from rt.plots import Plot
 
 _COLUMNS = 3
 _REFERENCE_GREY = "0.7"
+# In inches. The layout is fixed, because fitting it takes as long as drawing, for each of a class's pages.
+_WIDTH, _HEIGHT = 4.2, 3.2
+_LEFT, _RIGHT, _BELOW, _ABOVE = 0.8, 0.15, 0.55, 0.5
+_TITLE_CHARACTERS = 44
 
 
 def _draw_one(axes: Axes, plot: Plot) -> None:
     own = 0
     for curve in plot.curves:
-        colour, weight = (_REFERENCE_GREY, 2.5) if curve.is_reference else (f"C{own}", 1.0)
+        colour, weight = (_REFERENCE_GREY, 2.5) if curve.is_reference else (COLOURS[own % len(COLOURS)], 1.0)
         own += not curve.is_reference
         layer = 1 if curve.is_reference else 2
         if curve.style == "stems":
@@ -31,17 +37,23 @@ def _draw_one(axes: Axes, plot: Plot) -> None:
             zorder=layer,
         )
     axes.set(xlabel=plot.x_label, ylabel=plot.y_label)
-    axes.set_title(plot.title, fontsize="medium", wrap=True)
+    axes.set_title(textwrap.fill(plot.title, _TITLE_CHARACTERS), fontsize="medium", y=1)
     if plot.square:
         axes.set_aspect("equal", "datalim")
+    axes.locator_params(nbins=5)
     axes.grid(alpha=0.3)
-    axes.legend(fontsize="small")
+    if any(curve.label for curve in plot.curves):
+        axes.legend(fontsize="small")
 
 
 def draw(plots: Sequence[Plot]) -> Figure:
     columns = min(len(plots), _COLUMNS)
     rows = -(-len(plots) // columns)
-    figure = Figure((4.4 * columns, 3.2 * rows), layout="constrained")
-    for number, plot in enumerate(plots, 1):
-        _draw_one(figure.add_subplot(rows, columns, number), plot)
+    width, height = _WIDTH * columns, _HEIGHT * rows
+    figure = NotebookFigure((width, height))
+    size = (_WIDTH - _LEFT - _RIGHT) / width, (_HEIGHT - _BELOW - _ABOVE) / height
+    for number, plot in enumerate(plots):
+        row, column = divmod(number, columns)
+        corner = (column * _WIDTH + _LEFT) / width, ((rows - 1 - row) * _HEIGHT + _BELOW) / height
+        _draw_one(figure.add_axes((*corner, *size)), plot)
     return figure

@@ -1,29 +1,36 @@
 """The measurements on the lab's sign-off sheet: correct operation, pull-in, and processing time."""
 
+import math
 import statistics
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from time import perf_counter
 from typing import Any
 
 import numpy as np
 
 from dsp.core.arrays import Array
+from dsp.core.signals import Demodulator
 from dsp.link.receiver import Receiver
 from dsp.link.settings import Link, LoopSettings
 from rt.devices.base import Callback, Device, Flags
 from rt.engine.stream import Heard, Stream
 from rt.measure.bench import Bench, build
+from rt.measure.ber.curve import BerSweep
 from rt.measure.pullin.curve import Curve
-from rt.measure.pullin.plan import Plan, known_message, usual_step
-from rt.measure.pullin.run import Results, measure_pull_in
+from rt.measure.pullin.plan import PullInPlan, known_message, usual_step
+from rt.measure.pullin.run import PullInResults, measure_pull_in
 from rt.measure.pullin.trials import CORRELATION
+from rt.measure.step_response import span_of
 from rt.student.demodulator import StudentDemodulator
 from rt.student.loop import StudentLoop
 
 BLOCK = 256
 OFFSET_HZ = 20.0
 """How far from the nominal carrier correct operation is checked."""
+STEP_RADIANS = 0.2
+"""Small enough for the linear model: its sine is within 1% of it."""
+_BER_AMPLITUDE = 0.5  # the peak of the signal on which errors are counted
 
 
 @dataclass
@@ -34,11 +41,15 @@ class SignOff:
     message: Array
     output: Array
     """c1, moved earlier by the filter's delay so that it lines up with the message."""
-    sweep: Results
+    sweep: PullInResults
     callback_time: float
     """Seconds a sample for the audio callback, which also checks the input and recovers the symbols."""
     loop_time: float
     """Seconds a sample for the Hilbert filter and the loop alone."""
+    step_response: Array
+    """The VCO's answer to a step in the carrier's phase, as a share of the step."""
+    instructions: int | None = None
+    """For a sample of a loop in C, which is the lab's count of cycles."""
     plain_time: float | None = None
     """The same for a user's loop as plain Python."""
     why_plain: str | None = None
@@ -75,6 +86,7 @@ class SignOff:
             "why_plain": self.why_plain,
         }
         return (own if self.plain_time else {}) | {
+            "instructions_per_sample": self.instructions,
             "mode": self.link.mode.name,
             "works": self.works,
             "correlation": abs(self.correlation),
@@ -129,12 +141,34 @@ def _callback_time(link: Link, settings: LoopSettings, audio: Array) -> float:
         station.close()
 
 
-def usual_plan(link: Link, settings: LoopSettings, seed: int = 0) -> Plan:
+def _step_response(loop: Demodulator, delay: int, link: Link, settings: LoopSettings) -> Array:
+    """Step the phase of a steady carrier, and take off what the loop does without the step."""
+    span = span_of(settings.design(link))
+    n = np.arange(4 * span + delay)
+    # AM's gains are made for a tone, whose mean square is half that of a steady carrier.
+    level = settings.amplitude / (math.sqrt(2) if link.mode.detector == "am" else 1)
+    phases = []
+    for step in (0, STEP_RADIANS):
+        loop.reset()
+        audio = level * np.cos(math.tau * link.carrier / link.rate * n + step * (n >= 3 * span))
+        phases.append(loop.process(audio.astype(np.float32)).phase)
+    loop.reset()
+    return np.asarray((phases[1] - phases[0])[3 * span + delay :] / STEP_RADIANS)
+
+
+def usual_ber(link: Link, settings: LoopSettings, seed: int = 0) -> BerSweep:
+    """Return the sheet's count of bit errors, to be run. At theory's rate, 8 dB gives 10 errors."""
+    return BerSweep(link, (replace(settings, amplitude=_BER_AMPLITUDE),), (4, 6, 8), 50_000, seed=seed)
+
+
+def usual_plan(link: Link, settings: LoopSettings, seed: int = 0) -> PullInPlan:
     """Return the sweep that `costas pullin` makes for this loop and seed."""
-    return Plan.spanning(link, usual_step(link), seed=seed, ramp=Bench(link, (settings,)).slow_ramp)
+    return PullInPlan.spanning(link, usual_step(link), seed=seed, ramp=Bench(link, (settings,)).slow_ramp)
 
 
-def sign_off(link: Link, settings: LoopSettings, seed: int = 0, sweep: Results | None = None) -> SignOff:
+def sign_off(
+    link: Link, settings: LoopSettings, seed: int = 0, sweep: PullInResults | None = None
+) -> SignOff:
     """Measure a bare loop, ours or a user's, on a simulated signal.
 
     Args:
@@ -149,6 +183,7 @@ def sign_off(link: Link, settings: LoopSettings, seed: int = 0, sweep: Results |
     audio = (settings.amplitude * message * carrier).astype(np.float32)
     loop, delay = build(link, settings)
     sheet = SignOff(
+        step_response=_step_response(loop, delay, link, settings),
         link=link,
         message=message,
         output=loop.process(audio).i[delay:],
@@ -156,7 +191,9 @@ def sign_off(link: Link, settings: LoopSettings, seed: int = 0, sweep: Results |
         callback_time=_callback_time(link, settings, audio),
         loop_time=_time_per_sample(loop.process, audio),
     )
-    if isinstance(settings.demodulator, StudentLoop) and isinstance(loop, StudentDemodulator):
+    if isinstance(loop, StudentDemodulator) and loop.instructions_per_sample:
+        sheet.instructions = loop.instructions_per_sample
+    elif isinstance(settings.demodulator, StudentLoop) and isinstance(loop, StudentDemodulator):
         plain = settings.demodulator.demodulator(loop.arguments, plain=True)
         sheet.plain_time, sheet.why_plain = _time_per_sample(plain.process, audio), loop.why_plain
     return sheet

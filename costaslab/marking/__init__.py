@@ -1,0 +1,1 @@
+"""A class, from roster to gradebook: handouts, the download of a course system, marks and feedback."""
