@@ -57,7 +57,6 @@ class ScopeArea(QtWidgets.QWidget):
 
     def adopt(self, scope: Scope) -> None:
         """Let a scope on one of the pages fill the area when its button is pressed."""
-        self.fill(None)
         scope.fill_button.show()
         scope.fill_button.clicked.connect(lambda: self.fill(None if self.filled else scope))
 

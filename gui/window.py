@@ -49,7 +49,7 @@ class ReceiverWindow(QtWidgets.QMainWindow):
         """`card` makes the device for a sound card that is chosen in the window."""
         super().__init__()
         self.rig, self.frames, self.command = rig, 0, command or CommandLine()
-        self.own_plots = PlotPage(self._adopt)
+        self.own_plots = PlotPage(self._adopt, lambda: self.scopes.fill(None))
         self.loop, self.equalizer, self.room = LoopScopes(), EqualizerScopes(), RoomScopes()
         self.carrier, self.spectra = CarrierScope(), SpectrumScopes(self._tune_to)
         self.constellation, self.eye = ConstellationScope("Constellation"), EyeScope()
@@ -96,9 +96,9 @@ class ReceiverWindow(QtWidgets.QMainWindow):
         )
         self.tabs.addTab(self._equalizer_page, "Equalizer")
         loop_column = grid(*zip((22, 22, 28, 28), ([scope] for scope in self.loop.all), strict=True))
-        self._main_page = loop_column
+        self._main_page, share = loop_column, 56
         if self.rig.settings.chain:  # the user's own blocks are what the user has come to see
-            self._main_page = self.own_plots
+            self._main_page, share = self.own_plots, 64
             self.tabs.addTab(loop_column, "Carrier loop")
             self.tabs.removeTab(self.tabs.indexOf(self._equalizer_page))
             self.eye.parentWidget().hide()  # these would show our symbols, and pass for the user's
@@ -107,7 +107,7 @@ class ReceiverWindow(QtWidgets.QMainWindow):
             self.loop_bar.variable.activated.connect(self._show_the_variable)
         pair = grid((1, [room.before, room.after]))
         self._room_page = grid((1, [room.response, pair]), (1, [room.errors, room.spectra.spectrum]))
-        return ScopeArea((56, self._main_page), (44, self.tabs), (100, self._room_page))
+        return ScopeArea((share, self._main_page), (100 - share, self.tabs), (100, self._room_page))
 
     def _lay_out(self) -> None:
         self.scopes = self._arrange_scopes()

@@ -26,6 +26,10 @@ def keyed(text: str, colour: str) -> str:
     return f'<span style="color: {colour}">{text}</span>'
 
 
+def _without_markup(text: str) -> str:
+    return html.unescape(re.sub("<.*?>", "", text))
+
+
 class Scope(pg.PlotWidget):
     """A plot. The wheel zooms and dragging pans; over an axis they act on that axis alone."""
 
@@ -80,7 +84,7 @@ class Scope(pg.PlotWidget):
                 if side == "bottom"
                 else self.view.height() + self._font.pixelSize() / 2
             )
-            axis.label.setFont(fitted(self._font, axis.labelText or "", room))
+            axis.label.setFont(fitted(self._font, _without_markup(axis.labelText or ""), room))
             axis.resizeEvent()
         self._fit_title()
 
@@ -88,9 +92,8 @@ class Scope(pg.PlotWidget):
         if not self._title:
             return
         plot, title = self.getPlotItem(), f"{self._mark}: {self._title}" if self._mark else self._title
-        text = html.unescape(re.sub("<.*?>", "", title))
-        room = self.view.width() + 2 * self._font.pixelSize()  # it may reach into the margins
-        font = fitted(sized(self._font, self._font.pixelSize(), bold=True), text, room)
+        room = self.view.width() + self._font.pixelSize()  # it may reach into the margins
+        font = fitted(sized(self._font, self._font.pixelSize(), bold=True), _without_markup(title), room)
         plot.titleLabel.updateMin = lambda: None  # a long title must not widen the plot
         plot.setTitle(f"<b>{title}</b>", size=f"{font.pixelSize()}px")
         plot.titleLabel.setMinimumSize(0, 0)

@@ -115,6 +115,8 @@ class LoopScopes:
 
     def draw(self, history: History, origin: int) -> None:
         """Draw all four, with the sample `origin` at time 0."""
+        if not any(scope.isVisible() for scope in self.all):
+            return
         compared = self.with_textbook and history.twin is not None
 
         def curves(scope: TimeScope, name: str, scale: float = 1, turn: float = 0) -> tuple[Curve, Curve]:

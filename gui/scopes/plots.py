@@ -1,6 +1,7 @@
 """Scopes for plots that come as plain data, such as those of a user's own blocks."""
 
 import html
+import itertools
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -37,36 +38,39 @@ class PlotScope(Scope):
     """Draws any `Plot`: the reference in grey behind, and the other curves in colour."""
 
     def __init__(self, plot: Plot) -> None:
-        super().__init__(_as_text(plot.title), _as_text(plot.x_label), _as_text(plot.y_label))
+        colours = itertools.cycle(_COLOURS)
+        inks = [PALE if curve.is_reference else next(colours) for curve in plot.curves]
+        keys = [
+            keyed(_as_text(curve.label), GREY if curve.is_reference else ink)
+            for curve, ink in zip(plot.curves, inks, strict=True)
+        ]
+        legend = f"; {', '.join(keys)}" if len(keys) > 1 else ""
+        super().__init__(_as_text(plot.title), _as_text(plot.x_label) + legend, _as_text(plot.y_label))
         self.view.setAspectLocked(plot.square)
-        self.items_drawn: list[Any] = []
-        self._colours: list[str] = []
-        for curve in plot.curves:
-            in_colour = sum(colour != GREY for colour in self._colours)
-            self._colours.append(GREY if curve.is_reference else _COLOURS[in_colour % len(_COLOURS)])
-            ink = PALE if curve.is_reference else self._colours[-1]
-            item = self.dots(ink, 7 if curve.is_reference else 5) if curve.style == "dots" else self.line(ink)
+        self.setYRange(-1, 1)
+        self._inks, self.curves = inks, list[Any]()
+        for curve, ink in zip(plot.curves, self._inks, strict=True):
+            item = self.dots(ink, 8 if curve.is_reference else 5) if curve.style == "dots" else self.line(ink)
             item.setZValue(-1 if curve.is_reference else 0)
-            self.items_drawn.append(item)
+            self.curves.append(item)
 
     def _moved(self, axes: list[bool]) -> None:
         self.zoomed = True  # along either axis, since both follow the curves
 
     def put(self, plot: Plot) -> None:
         """Draw `plot`, which has the same `_outline` as the one that this was made for."""
-        xs, ys, keys = [np.zeros(0)], [np.zeros(0)], []
-        for curve, item, colour in zip(plot.curves, self.items_drawn, self._colours, strict=True):
+        xs, ys = [np.zeros(0)], [np.zeros(0)]
+        for curve, item, ink in zip(plot.curves, self.curves, self._inks, strict=True):
             x, y, joined = _segments(curve)
             if curve.style == "dots":
                 item.setData(x, y)
             else:
                 width = 1 if len(x) > _MOST_WIDE_POINTS else 6 if curve.is_reference else 2
-                item.setPen(PALE if curve.is_reference else colour, width=width)
+                item.setPen(ink, width=width)
                 item.setData(x, y, connect=joined)
             xs.append(x)
             ys.append(y)
-            keys += [keyed(_as_text(curve.label), colour)] if curve.label else []
-        self.entitle(_as_text(plot.title) + (f": {', '.join(keys)}" if len(keys) > 1 else ""))
+        self.entitle(_as_text(plot.title))
         self._frame(np.concatenate(xs), np.concatenate(ys), plot.square)
 
     def _frame(self, x: Array, y: Array, square: bool) -> None:
@@ -83,35 +87,48 @@ class PlotScope(Scope):
 
 
 def _outline(plot: Plot) -> tuple[object, ...]:
-    return plot.x_label, plot.y_label, plot.square, [(c.style, c.is_reference) for c in plot.curves]
+    return plot.x_label, plot.y_label, plot.square, *((c.label, c.style, c.is_reference) for c in plot.curves)
 
 
 class PlotPage(QtWidgets.QWidget):
-    """A scope for each of some plots, whose number and kinds may change. `adopt` gets each new scope."""
+    """A scope for each of some plots, whose number and kinds may change.
 
-    def __init__(self, adopt: Callable[[Scope], None]) -> None:
+    Args:
+        adopt: Gets each new scope.
+        before_a_change: Called before scopes come or go.
+    """
+
+    def __init__(self, adopt: Callable[[Scope], None], before_a_change: Callable[[], None]) -> None:
         super().__init__()
         self.scopes: list[PlotScope] = []
-        self._adopt, self._outlines = adopt, list[tuple[object, ...]]()
+        self._adopt, self._before_a_change = adopt, before_a_change
+        # None is ever dropped: the garbage collector might delete it in the audio thread, and Qt would crash.
+        self._made: dict[tuple[object, ...], PlotScope] = {}
         self._grid = QtWidgets.QGridLayout(self)
         self._grid.setContentsMargins(0, 0, 0, 0)
         self._grid.setSpacing(0)
 
     def put(self, plots: Sequence[Plot]) -> None:
-        if (outlines := [_outline(plot) for plot in plots]) != self._outlines:
-            self._outlines = outlines
-            self._make_scopes(plots)
-        for scope, plot in zip(self.scopes, plots, strict=True):
+        scopes = [self._scope_for(index, plot) for index, plot in enumerate(plots)]
+        if scopes != self.scopes:
+            self._arrange(scopes)
+        for scope, plot in zip(scopes, plots, strict=True):
             scope.put(plot)
 
-    def _make_scopes(self, plots: Sequence[Plot]) -> None:
-        old, self.scopes = self.scopes, [PlotScope(plot) for plot in plots]
-        columns = 1 if len(plots) <= _MOST_IN_ONE_COLUMN else 2
-        for index, scope in enumerate(self.scopes):
-            row, column = divmod(index, columns)
+    def _scope_for(self, index: int, plot: Plot) -> PlotScope:
+        if (key := (index, *_outline(plot))) not in self._made:
+            self._made[key] = scope = PlotScope(plot)
             scope.setSizePolicy(QtWidgets.QSizePolicy.Policy.Ignored, QtWidgets.QSizePolicy.Policy.Ignored)
-            self._grid.addWidget(scope, row, column, 1, columns - column if scope is self.scopes[-1] else 1)
             self._adopt(scope)
-        for scope in old:
-            scope.setParent(None)
-            scope.deleteLater()
+        return self._made[key]
+
+    def _arrange(self, scopes: list[PlotScope]) -> None:
+        self._before_a_change()
+        for scope in self.scopes:
+            self._grid.removeWidget(scope)
+            scope.hide()
+        self.scopes, columns = scopes, 1 if len(scopes) <= _MOST_IN_ONE_COLUMN else 2
+        for index, scope in enumerate(scopes):
+            row, column = divmod(index, columns)
+            self._grid.addWidget(scope, row, column, 1, columns - column if scope is scopes[-1] else 1)
+            scope.show()
