@@ -23,7 +23,7 @@ from costaslab import figures
 from costaslab.experiments.sheet import Sheet, main
 from dsp.link.settings import Link, LoopSettings
 from rt.measure.bench import Bench, each_loop
-from rt.measure.pullin.plan import Plan
+from rt.measure.pullin.plan import PullInPlan
 from rt.measure.pullin.run import measure_pull_in
 
 STEP = 50
@@ -36,7 +36,7 @@ def run(lab: Sheet) -> None:
     for mode, ranges in RANGES.items():
         link = Link.of(mode)
         bench = Bench(link, each_loop(LoopSettings(bare=True), BANDWIDTHS, None))
-        results = measure_pull_in(Plan.spanning(link, STEP, seed=lab.seed, ramp=bench.slow_ramp), bench)
+        results = measure_pull_in(PullInPlan.spanning(link, STEP, seed=lab.seed, ramp=bench.slow_ramp), bench)
         lab.figures.append(figures.pullin(results))
         for curve, bandwidth, offset in zip(results.curves, BANDWIDTHS, ranges, strict=True):
             within = min(2 * STEP, round(offset / 3))
