@@ -68,9 +68,11 @@ def _method(settings: LoopSettings, sheets: Sequence[SignOff], origins: Mapping[
     )
     return [
         f"{loop}: bandwidth {design.bandwidth:g} Hz, damping {design.damping:g}. Operation is checked on a "
-        f"simulated signal of unit amplitude, {OFFSET_HZ:g} Hz off the nominal carrier. The time is the "
-        f"audio callback's median for blocks of {BLOCK} samples: checking the input, the Hilbert filter, "
-        "the loop, lock detection and symbol timing. The loop alone is the Hilbert filter and the loop.",
+        f"simulated signal of amplitude {settings.amplitude:g}, {OFFSET_HZ:g} Hz off the nominal carrier. "
+        f"The time is the audio callback's median for blocks of {BLOCK} samples: checking the input, the "
+        "Hilbert filter, the loop, lock detection and symbol timing. The loop alone is the filter and loop."
+        + " Cycles are WebAssembly instructions a sample, on any computer."
+        * bool(sheets[0].instructions),
         " ".join(_sweep_text(sheet, origins.get(sheet.link.mode.name, "simulated")) for sheet in sheets)
         + f" The range ends before the first carrier where under {SHARE:.0%} of the trials lock.",
         *{f"What stopped the compiler: {sheet.why_plain}" for sheet in sheets if sheet.why_plain},
@@ -112,6 +114,7 @@ def loop_section(
         ]
         body += [
             "<h2>Bit error rate</h2>",
+            report.paragraph("This loop on BPSK in white noise, with our timing recovery and error counter."),
             report.table(("Eb/N0 (dB)", "measured", "theory", ""), points),
             report.image(figures.ber(ber), "The bit error rate against theory"),
         ]

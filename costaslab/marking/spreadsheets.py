@@ -24,6 +24,8 @@ _IDS = (
 _WHOLE_NAMES = ("student", "fullname", "name", "studentname")
 _NAME_PARTS = ("firstname", "givenname", "lastname", "surname", "familyname")
 _KEPT = (*_IDS, *_WHOLE_NAMES, *_NAME_PARTS, "section")
+# Excel is told to keep an ID's zeros by ="007" or '007, and pandas writes 7 as 7.0.
+_ID_DRESSING = re.compile(r"""^="(.*)"$|^(\d+)[.,]0$|^'(?=[\d=+\-@])""")
 _CANVAS_OWN_ROWS = ("pointspossible", "studenttest", "teststudent")
 
 
@@ -100,8 +102,7 @@ class Roster:
         try:
             for row in reader:
                 cells = (" ".join(cell.replace("\u200b", "").replace("\ufeff", "").split()) for cell in row)
-                # Excel is told to keep an ID's zeros by ="007" or '007.
-                yield reader.line_num, [re.sub(r"""^="(.*)"$|^'(?=[\d=+\-@])""", r"\1", c) for c in cells]
+                yield reader.line_num, [_ID_DRESSING.sub(r"\1\2", cell) for cell in cells]
         except csv.Error:
             raise SettingError(f"{self._path}, line {reader.line_num}: look for an unclosed quote") from None
 

@@ -102,7 +102,7 @@ def test_a_mistake_in_an_assignment_gets_its_line(costas, lines, words):
         'Student,ID,Section\n    Points Possible,,\n"Á, Student",007,A\n"B, Student",8,A\n"Student, Test",9',
         "sep=;\nLab 1\n\nFirst name;Surname;ID number\nStudent;Á;007\n;;\nStudent;B;8\nStudent;B;8\n",
         '"Last Name"\t"First Name"\t"Username"\t"Student ID"\n"Á"\t"Student"\t"007"\t""\nB\tStudent\t8\t5\n',
-        ' name , id \rStudent Á,="007"\rStudent B, 8 \r',
+        ' name , id \rStudent Á,="007"\rStudent B, 8.0 \r',
     ],
 )
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])

@@ -30,6 +30,7 @@ OFFSET_HZ = 20.0
 """How far from the nominal carrier correct operation is checked."""
 STEP_RADIANS = 0.2
 """Small enough for the linear model: its sine is within 1% of it."""
+_LONGEST_SPAN_SECONDS = 5  # a loop of 1 Hz settles within this
 _BER_AMPLITUDE = 0.5  # the peak of the signal on which errors are counted
 
 
@@ -143,7 +144,7 @@ def _callback_time(link: Link, settings: LoopSettings, audio: Array) -> float:
 
 def _step_response(loop: Demodulator, delay: int, link: Link, settings: LoopSettings) -> Array:
     """Step the phase of a steady carrier, and take off what the loop does without the step."""
-    span = span_of(settings.design(link))
+    span = min(span_of(settings.design(link)), _LONGEST_SPAN_SECONDS * link.rate)
     n = np.arange(4 * span + delay)
     # AM's gains are made for a tone, whose mean square is half that of a steady carrier.
     level = settings.amplitude / (math.sqrt(2) if link.mode.detector == "am" else 1)
