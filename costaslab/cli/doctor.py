@@ -6,6 +6,7 @@ from typing import Annotated, NamedTuple
 from typer import Option
 
 from costaslab.cli import options as o
+from costaslab.cli.groups.inputs import CardFlags
 from costaslab.cli.terminal import announce_compiling, say, show_json, show_table, warn
 from rt.errors import Fault
 
@@ -26,7 +27,7 @@ def _check_kernels() -> Check:
     from costaslab.link import receive, transmit
     from dsp.core.jit import compiling_enabled
     from dsp.link.modes import MODES
-    from rt.rig.station import warm_up
+    from rt.engine.warm_up import warm_up
 
     for name in MODES:
         warm_up(name)
@@ -71,11 +72,13 @@ def _check_portaudio() -> Check:
     return Check(bool(found), f"{inputs} inputs and {outputs} outputs{remedy}")
 
 
-def _check_card(wanted: str | None, device_rate: int | None, rate: int, listen: bool) -> Check:
+def _check_card(cards: CardFlags, rate: int, listen: bool) -> Check:
     """Open the card as a station would, and say what the system has granted."""
     from rt.devices.portaudio import PortAudioDevice
 
-    card = PortAudioDevice(wanted, device_rate)
+    card = PortAudioDevice(
+        cards.input_name if listen else cards.output_name, cards.device_rate, latency=cards.latency
+    )
     try:
         card.open(rate, listen, play=not listen)
         return Check(True, card.description)
@@ -94,14 +97,10 @@ def _check_qt() -> Check:
 
 
 def doctor(
+    cards: CardFlags,
     loopback: Annotated[
         bool, Option("--loopback", help="Measure a card whose output is cabled to its input.")
     ] = False,
-    device: o.Device = None,
-    input_device: o.InputDevice = None,
-    output_device: o.OutputDevice = None,
-    device_rate: o.DeviceRate = None,
-    channel: o.Channel = None,
     rate: o.Rate = None,
     level: o.Level = 0.5,
     as_json: o.Json = False,
@@ -110,11 +109,11 @@ def doctor(
     from costaslab.cli.calibration import report_rows
     from dsp.core.compiler import RUNTIME_IS_BORROWED, RUNTIME_REMEDY
     from dsp.core.limits import MAX_RATE, positive, whole
-    from rt.devices.portaudio import device_pair
     from rt.measure.card import check_loopback
 
     announce_compiling()
     rate, level = whole("rate", 8000 if rate is None else rate, 8000, MAX_RATE), positive("level", level, 1)
+    listener, speaker = cards.pair()  # This refuses a setting that is out of range, before the slow part.
     checks = {
         "kernels": _check_kernels(),
         "PortAudio": _check_portaudio(),
@@ -122,8 +121,8 @@ def doctor(
         "cache": _check_cache(),
     }
     if checks["PortAudio"].ok:
-        checks["input"] = _check_card(input_device or device, device_rate, rate, listen=True)
-        checks["output"] = _check_card(output_device or device, device_rate, rate, listen=False)
+        checks["input"] = _check_card(cards, rate, listen=True)
+        checks["output"] = _check_card(cards, rate, listen=False)
     if RUNTIME_IS_BORROWED:
         checks["C++ runtime"] = Check(False, f"Qt's old copy stands in for it: {RUNTIME_REMEDY}")
     if not as_json:
@@ -131,11 +130,9 @@ def doctor(
             ("", "", ""), [(name, "ok" if ok else "PROBLEM", detail) for name, (ok, detail) in checks.items()]
         )
     report = None
-    if loopback or device or input_device or output_device:
+    if loopback or cards.names_a_card:
         say("Playing a test signal for 7 s...")
-        report = check_loopback(
-            *device_pair(input_device or device, output_device or device, device_rate), rate, level, channel
-        )
+        report = check_loopback(listener, speaker, rate, level, cards.channel)
     if as_json:
         listed = [{"name": name, "ok": ok, "detail": detail} for name, (ok, detail) in checks.items()]
         show_json({"checks": listed, "loopback": report and asdict(report)})

@@ -17,8 +17,7 @@ from dsp.core.signals import Symbols
 from dsp.link.chains.loop_signals import Sampled
 from dsp.link.settings import Link
 from loopback_tests.helpers import ROOT
-from rt.devices.file import Faults, FileDevice
-from rt.files.reader import open_reader
+from loopback_tests.rt.faults import FaultyDevice
 from rt.sinks.traces import Overview, Piece
 
 N = np.arange(8000)
@@ -85,7 +84,7 @@ def test_a_complex_array_is_i_and_q():
 
 def test_a_reader_that_falls_behind_a_sound_card_gets_a_marked_gap(tmp_path, monkeypatch):
     soundfile.write(tmp_path / "in.wav", costaslab.transmit(seconds=2), 8000)
-    card = FileDevice(open_reader(str(tmp_path / "in.wav")), paced=True, faults=Faults(block_sizes=(400,)))
+    card = FaultyDevice(tmp_path / "in.wav", block_sizes=(400,), paced=True)
     monkeypatch.setattr(live, "fresh_device", lambda *_, **__: card)
     monkeypatch.setattr("rt.sinks.queues._LIVE_ITEMS", 4)
     with costaslab.listen(seconds=1.5) as station:

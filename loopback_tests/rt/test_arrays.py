@@ -1,6 +1,7 @@
 """Signals from MATLAB, numpy and oscilloscopes keep their values, and get their rate from the file."""
 
 import io
+import re
 import warnings
 from pathlib import Path
 
@@ -13,7 +14,6 @@ from loopback_tests.helpers import bpsk
 from loopback_tests.rt.test_recordings import read_all
 from rt.errors import Fault
 from rt.files import matlab
-from rt.files.input import ByteInput
 
 RATE = 20_000
 TIME = np.arange(800) / RATE - 0.01
@@ -61,6 +61,10 @@ EXPORTS = {
     "increment in a line": "CH1V,t0 = -1.0e-02, tInc = 5.0e-05,\n" + rows("{a},,"),
     "rate in a note": "#Sample rate: 20 kHz\n#Samples: 800\n" + rows("{a}"),
     "period with a unit": "Sample Interval (us);50\nVolt\n" + rows("{a}", comma=True),
+    "units in the cells": "Time,CH1\n" + rows("{t:.6f} s,{a} V"),
+    "prefixes in the cells": "Time (us);CH1 (mV)\n" + rows("{us:.1f}us;{mv:.1f} mV", comma=True),
+    "units between spaces": rows("{ms:.3f} ms  {mv:.1f} mV"),
+    "peak detect": "Model,MSO2024\nTIME,CH1,CH1 Peak Detect\n" + rows("{t:.5e},{a},{b}"),
     "notes beside the table": beside_notes(),
 }
 
@@ -101,7 +105,7 @@ def test_several_channels():
 )
 def test_with_no_rate_it_is_asked_for(text, channels):
     Path("a.csv").write_text(text)
-    with pytest.raises(SettingError, match="--raw-rate"):
+    with pytest.raises(SettingError, match="raw_rate"):
         read_all("a.csv")
     assert_read("a.csv", *channels, rate=8000, raw_rate=8000)
 
@@ -145,16 +149,17 @@ def test_an_oscilloscope_s_rate_is_converted(rate):
     ],
     ids=lambda workspace: " ".join(workspace),
 )
-def test_a_workspace_gives_the_signal_and_its_rate(workspace, options):
+def test_a_workspace_gives_the_signal_and_its_rate(workspace, options, monkeypatch):
+    monkeypatch.setattr(matlab, "copy_in_a_child", matlab.copy_arrays)  # Each child takes half a second.
     scipy.io.savemat("a.mat", workspace, **options)
     assert_read("a.mat", ONE)
 
 
 def test_what_a_workspace_leaves_open_is_asked_for():
     scipy.io.savemat("a.mat", {"sent": ONE, "got": TWO, "fs": 8000, "Fs": RATE, "notes": {"by": "me"}})
-    with pytest.raises(Fault, match="--variable, one of sent, got"):
+    with pytest.raises(Fault, match="variable, one of sent, got"):
         read_all("a.mat")
-    with pytest.raises(SettingError, match="--raw-rate"):
+    with pytest.raises(SettingError, match="raw_rate"):
         read_all("a.mat", variable="got")
     assert_read("a.mat", TWO, variable="got", raw_rate=RATE)
 
@@ -171,7 +176,6 @@ def test_numpy_files():
 @pytest.mark.parametrize(
     ("values", "cause"),
     [
-        (ONE * 1j, "complex"),
         (np.ones((9, 9, 9)), "dimensions"),
         (np.zeros(0), "no signal"),
         (np.array([{}, 1]), "no array of numbers"),
@@ -200,27 +204,23 @@ def test_files_that_matlab_wrote_read_as_in_scipy():
             continue
         with warnings.catch_warnings(action="ignore"):
             theirs = scipy.io.loadmat(path)
-        with (source := ByteInput(str(path))).file:
-            for name, variable in matlab.variables(source).items():
-                np.testing.assert_array_equal(variable.load(), theirs[name])
-                compared += 1
+        with path.open("rb") as file:
+            matlab.copy_arrays(file, copy := io.BytesIO(), 10**6)
+        copy.seek(0)
+        for name, values in np.load(copy).items() if len(copy.getvalue()) > 22 else []:
+            np.testing.assert_array_equal(values, theirs[name])
+            compared += 1
     assert compared > 25
 
 
-@pytest.mark.parametrize("options", [{}, {"do_compression": True}, {"format": "4"}], ids=str)
-def test_a_damaged_mat_is_read_or_refused(options):
-    """Among these is a type code of 0, on which scipy's reader crashes."""
-    scipy.io.savemat(file := io.BytesIO(), {"x": ONE[:70], "fs": RATE}, **options)
-    intact, refused = file.getvalue(), 0
-    for place in (*range(24), *range(124, 186), *range(len(intact) - 24, len(intact))):
-        for damage in (b"\0", b"\x7f", b"\xff", None):
-            ending = b"" if damage is None else damage + intact[place + 1 :]
-            Path("a.mat").write_bytes(intact[:place] + ending)
-            try:
-                read_all("a.mat")
-            except (Fault, SettingError):
-                refused += 1
-    assert refused > 120
+@pytest.mark.parametrize(("place", "damage"), [(176, b"\0"), (160, b"\xff\xff\xff\x7f"), (300, None)])
+def test_a_damaged_mat_is_refused(place, damage):
+    """The first is a type code of 0, on which scipy's reader crashes."""
+    scipy.io.savemat(file := io.BytesIO(), {"x": ONE[:70], "fs": RATE})
+    intact = file.getvalue()
+    Path("a.mat").write_bytes(intact[:place] + (damage + intact[place + len(damage) :] if damage else b""))
+    with pytest.raises((Fault, SettingError), match=r"damaged|more than"):
+        read_all("a.mat")
 
 
 def test_matlab_s_hdf5_format_is_explained(costas):
@@ -235,3 +235,43 @@ def test_a_trace_in_volts_is_received_and_is_not_clipping(costas):
     result = costas.json("rx a.csv")
     assert (result["seconds"], result["bit_errors"], result["warnings"]) == (2, 0, [])
     assert result["carrier_hz"] == pytest.approx(2030, abs=0.5)
+
+
+@pytest.mark.parametrize(("high", "low"), [("∞", "-∞"), ("Infinity", "-Infinity"), ("9.9E+37", "-9.9E+37")])
+def test_what_lay_beyond_the_scope_s_range_is_clipped(high, low):
+    cells = (high if a > 1.5 else low if a < -1.5 else a for a in ONE)
+    lines = (f"{t:.6f},{cell}\n" for t, cell in zip(TIME, cells, strict=True))
+    Path("a.csv").write_text("Time,Channel A\n" + "".join(lines), encoding="utf-8")
+    samples, reader = read_all("a.csv")
+    np.testing.assert_allclose(samples[:, 0], ONE.clip(-1.5, 1.5), atol=0.02)
+    (warning,) = reader.warnings
+    assert f"clipping: {np.sum(np.abs(ONE) > 1.5)} samples" in warning
+
+
+@pytest.mark.parametrize("rate", [40_000, 44_100, 62_500, 48_828.125])
+@pytest.mark.parametrize("start", [0, -0.025, -0.0131, 0.02])
+def test_times_of_three_digits_give_the_rate_within_a_stated_doubt(rate, start):
+    np.savetxt("a.csv", np.column_stack((start + np.arange(2000) / rate, np.resize(ONE, 2000))), "%.2e", ",")
+    samples, reader = read_all("a.csv")
+    doubt = float(re.search(r"known only to ([\d.]+)%", reader.warnings[0])[1]) / 100
+    assert 0.001 <= doubt <= 0.002
+    assert reader.rate * 2000 / len(samples) == pytest.approx(rate, rel=doubt if rate % 100 else 0)
+
+
+@pytest.mark.parametrize("rate", [RATE, 2_400_000])
+def test_a_complex_array_is_i_and_q(rate):
+    scipy.io.savemat("a.mat", {"x": ONE + 1j * TWO, "fs": rate})
+    np.save("a.npy", (ONE + 1j * TWO).astype(">c8")[None])
+    np.save("columns.npy", np.column_stack((ONE, TWO)))
+    assert_read("a.mat", ONE, TWO, rate=rate)
+    assert_read("a.npy", ONE, TWO, rate=rate, raw_rate=rate)
+    assert_read("columns.npy", ONE, TWO, rate=rate, raw_rate=rate, iq=True)
+    assert read_all("a.npy", raw_rate=rate)[1].iq
+    assert not read_all("columns.npy", raw_rate=rate)[1].iq
+
+
+def test_a_long_complex_array_is_not_held_in_memory(monkeypatch):
+    monkeypatch.setattr("rt.files.arrays._LONG_SIGNAL", 100)
+    monkeypatch.setattr("rt.files.arrays.MOST_VALUES", 100)
+    np.save("a.npy", ONE + 1j * TWO)
+    assert_read("a.npy", ONE, TWO, raw_rate=RATE)

@@ -1,6 +1,7 @@
 """Awkward files give the same result as a clean one, and unreadable ones one line."""
 
 import io
+import os
 import struct
 import subprocess
 import tracemalloc
@@ -19,6 +20,8 @@ from loopback_tests.helpers import bpsk, finish, finish_json, launch, noise, pro
 from loopback_tests.rt.test_recordings import read_all
 from rt.errors import Fault
 from rt.files import wav
+from rt.files.input import ByteInput
+from rt.files.pcm import Layout
 from rt.files.reader import AudioReader
 from rt.files.writer import WavWriter
 
@@ -177,25 +180,31 @@ def test_an_absurd_header_allocates_nothing(costas, place, value):
     assert peak < 5e6
 
 
+def header_of(data):
+    """Return the layout in a WAV header, and where its samples start."""
+    with (source := ByteInput(os.devnull)).file:
+        source.unread(data)
+        return wav.read_header(source), len(data) - len(source.peek(len(data)))
+
+
 @given(st.lists(st.tuples(st.integers(4, 43), st.integers(0, 255)), max_size=4), st.integers(4, 100))
 def test_a_damaged_header_is_read_or_refused(changes, length):
     data = bytearray(wav_bytes()[:100])
     for place, value in changes:
         data[place] = value
-    stream = io.BytesIO(data[4:length])
     try:
-        layout = wav.read_header(b"RIFF", stream.read)
+        layout, position = header_of(data[:length])
     except Fault:
         assert changes or length < 44
     else:
-        assert data[stream.tell() - 4 :][:4] == b"data"
-        assert changes or layout == wav.Layout(8000, 1, "PCM_16", 2, "LITTLE", 48_000)
+        assert layout is None or data[position - 8 :][:4] == b"data"
+        assert changes or layout == Layout(8000, 1, "i", 2, "<", 48_000)
 
 
 @given(st.integers(1000, 384_000), st.integers(1, 64), st.sampled_from([2, 4]), st.integers(1, 2**40))
 def test_our_headers_read_back(rate, channels, width, frames):
     header = wav.header(rate, channels, width, frames * channels * width)
-    layout = wav.read_header(header[:4], io.BytesIO(header[4:]).read)
+    layout, _ = header_of(header)
     assert (layout.rate, layout.channels, layout.width, layout.size) == (
         rate,
         channels,

@@ -12,8 +12,9 @@ import costaslab
 from dsp.framing.base import Text
 from dsp.link.settings import Link, LoopSettings
 from loopback_tests.helpers import am, bpsk, noise, wait_for
+from loopback_tests.rt.faults import FaultyDevice
 from loopback_tests.rt.stations import HandCranked
-from rt.devices.file import Faults, FileDevice
+from rt.devices.file import FileDevice
 from rt.errors import Fault
 from rt.files.reader import AudioReader
 from rt.rig.readings import readings, summary, warnings
@@ -101,7 +102,7 @@ def test_a_slow_sink_of_a_sound_card_gets_a_marked_gap_and_holds_up_nobody():
 def test_a_file_waits_for_a_slow_sink():
     soundfile.write("in.wav", bpsk(1), 8000)
     slow = Keeper(RawInput, Gap, slow=True)
-    listening = station(FileDevice(AudioReader("in.wav"), faults=Faults(block_sizes=(100,))), slow)
+    listening = station(FaultyDevice("in.wav", block_sizes=(100,)), slow)
     with listening:
         listening.start()
         wait_for(lambda: listening._ring.waiting and listening.seconds > 0.06)
@@ -189,8 +190,8 @@ def test_results_do_not_depend_on_how_the_input_is_cut():
     x = np.tile(np.pad(costaslab.transmit("bpsk", "hi "), (8000, 0)), 4)
     soundfile.write("in.wav", np.column_stack((noise(len(x), 0.1, 1), x + noise(len(x), 0.01))), 8000)
     results = []
-    for sizes in ((), (129,), (1, 4096, 37, 700)):
-        device = FileDevice(AudioReader("in.wav"), faults=Faults(block_sizes=sizes))
+    for sizes in ((2**17,), (129,), (1, 4096, 37, 700)):
+        device = FaultyDevice("in.wav", block_sizes=sizes)
         listening = run_to_the_end(station(device, Collector(), excerpt := Excerpt(), OutputFile("c1.wav")))
         result = summary(listening)
         results.append(

@@ -13,7 +13,10 @@ import pytest
 import soundfile
 
 from rt.errors import Fault
-from rt.files.reader import load_message, open_reader
+from rt.files import wav
+from rt.files.input import ByteInput
+from rt.files.reader import open_reader
+from rt.rig.sounds import load_message
 
 RATE, SECONDS = 24_000, 4
 TIME = np.arange(RATE * SECONDS) / RATE
@@ -216,7 +219,7 @@ def test_a_playlist_is_not_followed(read, tmp_path, monkeypatch):
 @pytest.mark.parametrize("start", [b"\xff\xff", b"\xff\xfb", b"\xff\xf1", b"\0\0"])
 def test_bare_samples_are_not_taken_for_mp3(read, start):
     bare = start + np.rint(100 * SOUND).astype("<i2").tobytes()
-    with pytest.raises(Fault, match="--raw"):
+    with pytest.raises(Fault, match="describe bare samples"):
         read(bare)
     samples, reader = read(bare, raw_rate=12_000)
     assert (reader.rate, (samples * 32768).astype("<i2").tobytes()) == (12_000, bare)
@@ -291,15 +294,21 @@ def test_a_plain_wav_past_4_gb(tmp_path):
         file.write(with_data_size(header, size % 2**32))
         file.seek(len(header) + size - ending.nbytes)
         file.write(ending.tobytes() + b"LIST" + struct.pack("<I", 200) + b"x" * 200)
-    reader = open_reader(str(tmp_path / "long.wav"))
-    reader.read(1000)
-    skipped = 2**32 - 4000  # Reading the hole would take seconds.
-    reader._source.file.seek(skipped, os.SEEK_CUR)
-    reader._decoder._left -= skipped
-    rest = reader.read(10**6)
-    assert (len(rest), rest[-2:, 0].tolist()) == (2000, ending.tolist())
-    assert (reader.read(1), reader.warnings) == (None, [])
-    reader.close()
+    with (source := ByteInput(str(tmp_path / "long.wav"))).file:
+        hole, read = bytes(2**18), source.read
+
+        def read_quickly(count):  # Reading the hole would take seconds.
+            if count == len(hole) and len(header) < source.file.tell() < 2**32 - 2 * count:
+                source.file.seek(count, os.SEEK_CUR)
+                return hole
+            return read(count)
+
+        source.read = read_quickly
+        lengths, last = [], None
+        for last in wav.open_wav(source).blocks:
+            lengths.append(len(last))
+    assert (sum(lengths), last[-2:, 0].tolist()) == (size // 4, ending.tolist())
+    assert (source.problems, source.seconds_missing) == ([], 0)
     (tmp_path / "long.wav").unlink()
 
 
@@ -308,3 +317,39 @@ def test_a_truncated_message_is_reported(tmp_path):
     warnings = []
     assert len(load_message(str(tmp_path / "a.wav"), 8000, warnings.extend)) == pytest.approx(28_000, abs=50)
     assert "0.5 s are missing" in warnings[0]
+
+
+def through_pyav(data, **options):
+    try:
+        with av.open(io.BytesIO(data), options=options) as container:
+            floats = av.AudioResampler("flt")
+            frames = [block for frame in container.decode(audio=0) for block in floats.resample(frame)]
+        return np.concatenate([frame.to_ndarray()[0] for frame in frames])
+    except av.FFmpegError:
+        return np.zeros(0)
+
+
+def big_endian():
+    soundfile.write(file := io.BytesIO(), SOUND, RATE, format="WAV", endian="BIG")
+    return file.getvalue()
+
+
+BEYOND_PYAV = {
+    "joined": (lambda: 2 * saved("WAV"), 2),
+    "big-endian": (big_endian, 1),
+    "no padding": (lambda: saved("WAV").replace(b"data", b"LIST\5\0\0\0INFOxdata", 1), 1),
+    "opus at its own rate": (ALL["opus"], 1),
+    "an old codec": (lambda: saved("AIFF", "DWVW_16"), 1),
+}
+
+
+@pytest.mark.parametrize("kind", BEYOND_PYAV)
+def test_why_pyav_does_not_read_everything(read, kind):
+    """If PyAV learns all of these, rt/files/wav.py and sndfile.py can shrink."""
+    make, copies = BEYOND_PYAV[kind]
+
+    def is_right(samples):
+        return len(samples) == copies * len(SOUND) and np.std(samples - np.tile(SOUND, copies)) < 0.1
+
+    assert is_right(read(make())[0][:, 0])
+    assert not any(is_right(through_pyav(make(), ignore_length=flag)) for flag in "01")

@@ -12,6 +12,7 @@ import soundfile
 import soxr
 
 import costaslab
+from costaslab.cli.groups.inputs import CardFlags
 from loopback_tests.helpers import wait_for
 from loopback_tests.rt.stand_in import PortAudioError, System, card, windows
 from loopback_tests.rt.stations import HandCranked
@@ -19,7 +20,7 @@ from rt.devices import library, portaudio
 from rt.devices.base import DEFAULT_LATENCY_MS, Flags
 from rt.devices.file import FileDevice
 from rt.devices.listing import find_devices
-from rt.devices.portaudio import PortAudioDevice, device_pair, rescan_inputs
+from rt.devices.portaudio import PortAudioDevice, rescan_inputs
 from rt.engine.stream import Stream
 from rt.errors import Fault
 
@@ -65,7 +66,7 @@ def test_a_name_is_enough_on_windows(install, wanted, name, api):
 
 def test_a_loopback_by_name_opens_both_entries_of_the_card(install):
     system = install(windows(BUILT_IN, USB))
-    device, output = device_pair("USB", "USB")
+    device, output = CardFlags(device="USB").pair()
     device.open(8000, listen=True, play=True)
     device.close()
     assert output is device
@@ -257,8 +258,8 @@ def test_a_driver_that_refuses_raw_audio_is_reached_as_before(install, when):
 
 def test_doctor_says_which_entry_is_used_and_what_buffer_was_granted(install, costas):
     install(windows(BUILT_IN)).most_latency = 0.085
-    details = {check["name"]: check["detail"] for check in costas.json("doctor")["checks"]}
-    assert details["input"].endswith("(Windows WASAPI), raw; 48000 Hz; a buffer of 85 ms (200 asked)")
+    details = {check["name"]: check["detail"] for check in costas.json("doctor --latency 150")["checks"]}
+    assert details["input"].endswith("(Windows WASAPI), raw; 48000 Hz; a buffer of 85 ms (150 asked)")
 
 
 def test_sounddevice_still_has_the_private_names_that_ask_for_raw_audio():

@@ -1,17 +1,14 @@
 """A device with no hardware: files or a simulated cable stand where the sound card would."""
 
-import itertools
 import threading
 import time
 from collections.abc import Callable
-from dataclasses import dataclass
 from typing import Protocol
 
 import numpy as np
 
 from dsp.core.arrays import Array
 from rt.devices.base import Callback, Device, Flags, interrupt_thread
-from rt.errors import Fault
 
 _PACED_BLOCKS_A_SECOND = 62  # about 16 ms each, as on a sound card
 _FAST_BLOCK_SAMPLES = 2**17  # over all channels: long enough that Python's share of the time is small
@@ -21,7 +18,7 @@ _CLOSE_SECONDS, _CLOSE_PIPE_SECONDS = 5.0, 1.0
 
 
 class Input(Protocol):
-    """Where a fake device takes its input from."""
+    """Where a file device takes its input from."""
 
     name: str
     rate: int
@@ -37,7 +34,7 @@ class Input(Protocol):
 
 
 class Output(Protocol):
-    """Where a fake device puts its output."""
+    """Where a file device puts its output."""
 
     def begin(self) -> None:
         """Create the file, if no write has."""
@@ -50,22 +47,6 @@ class Output(Protocol):
     def close(self) -> None: ...
 
 
-@dataclass(frozen=True)
-class Faults:
-    """Misbehaviour for tests to inject. Times are in seconds of signal."""
-
-    block_sizes: tuple[int, ...] = ()
-    """Take these block sizes in turn."""
-    drop_at: float | None = None
-    """Lose 256 frames here, and flag it."""
-    fail_at: float | None = None
-    """Raise a Fault here."""
-    stall_at: float | None = None
-    """Stop calling back here, without a word."""
-    mute: bool = False
-    """Deliver exact zeros."""
-
-
 class FileDevice(Device):
     """Calls back from a thread of its own, as a sound card does.
 
@@ -73,7 +54,6 @@ class FileDevice(Device):
         source: The input. The device has its rate and its channels.
         output: Makes the output, given the rate.
         paced: Whether to run in real time, rather than as fast as possible.
-        faults: Misbehaviour to inject.
     """
 
     def __init__(
@@ -81,10 +61,9 @@ class FileDevice(Device):
         source: Input | None = None,
         output: Callable[[int], Output] | None = None,
         paced: bool = False,
-        faults: Faults | None = None,
     ) -> None:
         super().__init__()
-        self._source, self._make_output, self._faults = source, output, faults or Faults()
+        self._source, self._make_output = source, output
         self.name = source.name if source else "the output file"
         self.paced = paced
         self.patient = source.is_pipe if source else True
@@ -101,7 +80,7 @@ class FileDevice(Device):
         self._output = self._make_output(self.rate) if self._make_output and play else None
 
     def start(self, callback: Callback) -> None:
-        self._thread = threading.Thread(target=self._run, args=(callback,), daemon=True, name="fake device")
+        self._thread = threading.Thread(target=self._run, args=(callback,), daemon=True, name="file device")
         self._thread.start()
 
     def close(self) -> None:
@@ -127,38 +106,24 @@ class FileDevice(Device):
             self.error, self._in_callback = error, False
         self.finished.set()
 
-    def _block_sizes(self) -> tuple[int, ...]:
-        if self._faults.block_sizes:
-            return self._faults.block_sizes
+    def _block_frames(self) -> int:
         if self.paced:
-            return (max(self.rate // _PACED_BLOCKS_A_SECOND, 1),)
+            return max(self.rate // _PACED_BLOCKS_A_SECOND, 1)
         seconds = _FAST_BLOCK_SECONDS if self._source and not self._source.is_pipe else _STREAM_BLOCK_SECONDS
-        return (min(_FAST_BLOCK_SAMPLES // max(self.inputs, 1), seconds * self.rate),)
+        return min(_FAST_BLOCK_SAMPLES // max(self.inputs, 1), seconds * self.rate)
 
     def _call_back(self, callback: Callback) -> None:
-        faults, source = self._faults, self._source
-        began, frames_done, dropped = time.monotonic(), 0, False
-        for frames in itertools.cycle(self._block_sizes()):
-            now, flags = frames_done / self.rate, Flags()
-            if self._stop.wait(began + now - time.monotonic() if self.paced else 0):
-                return
-            if faults.stall_at is not None and now >= faults.stall_at:
-                self._stop.wait()
-                return
-            if faults.fail_at is not None and now >= faults.fail_at:
-                raise Fault(f"{self.name} failed: check its cable and start again")
-            if source and faults.drop_at is not None and now >= faults.drop_at and not dropped:
-                source.read(256)
-                dropped, flags = True, Flags(input_overflow=True)
-            heard = None
-            if source:
-                if (heard := source.read(frames)) is None:
+        began, frames_done = time.monotonic(), 0
+        while not self._stop.wait(began + frames_done / self.rate - time.monotonic() if self.paced else 0):
+            heard, frames = None, self._block_frames()
+            if self._source:
+                if (heard := self._source.read(frames)) is None:
                     return
-                frames, heard = len(heard), np.zeros_like(heard) if faults.mute else heard
+                frames = len(heard)
             # NaN marks the frames that the last callback leaves unwritten.
             played = np.full((frames, 1), np.nan, np.float32) if self._output else None
             self._in_callback = True
-            going = callback(heard, played, frames, None, flags)
+            going = callback(heard, played, frames, None, Flags())
             self._in_callback = False
             if self._output and played is not None:
                 self._output.begin()

@@ -31,7 +31,7 @@ from rt.devices.listing import (
 from rt.devices.refusals import explain
 from rt.errors import Fault
 
-__all__ = ["DeviceInfo", "PortAudioDevice", "device_pair", "list_devices", "rescan_inputs", "usable_devices"]
+__all__ = ["DeviceInfo", "PortAudioDevice", "list_devices", "rescan_inputs", "usable_devices"]
 
 _BLOCK_SECONDS = 0.016  # or half of the buffer, if that is less
 _LONGEST_LATENCY_MS = 500  # a station's allowances for starting and stopping would not cover more
@@ -331,11 +331,3 @@ def fresh_device(wanted: str | None, listen: bool, latency: float | None = None)
             except Fault:  # looking again costs the running stations a dropout, so it is the last resort
                 _rescan()
     return PortAudioDevice(wanted, latency=latency)
-
-
-def device_pair(
-    listen: str | None, play: str | None, rate: int | None = None, latency: float | None = None
-) -> tuple[Device, Device]:
-    """Return an input and an output. If the names agree they are one duplex device, with one clock."""
-    device = PortAudioDevice(listen, rate, latency=latency)
-    return device, device if listen == play else PortAudioDevice(play, rate, latency=latency)

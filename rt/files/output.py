@@ -35,24 +35,20 @@ class _PipeThread:
         while job := self._jobs.get():
             try:
                 job()
+                self._outcomes.put(None)
             except Exception as error:
                 self._outcomes.put(error)
-            else:
-                self._outcomes.put(None)
 
     def run(self, job: Callable[[], object], give_up: Callable[[], bool]) -> bool:
         """Return True once `job` is done, or False as soon as `give_up()` is true."""
         self._jobs.put(job)
         while True:
-            try:
-                error = self._outcomes.get(timeout=_POLL_SECONDS)
-            except queue.Empty:
-                if give_up():
-                    return False
-            else:
-                if error:
+            with contextlib.suppress(queue.Empty):
+                if error := self._outcomes.get(timeout=_POLL_SECONDS):
                     raise error
                 return True
+            if give_up():
+                return False
 
     def end_with(self, job: Callable[[], object]) -> None:
         self._jobs.put(job)

@@ -72,7 +72,7 @@ def check_outputs(outputs: dict[str, str | Path | None], *inputs: str | Path | N
             raise SettingError(f"{flag} {path} is also {taken[identity]}: choose another name")
         taken[identity] = flag
         check_writable(path)
-        if flag == "--save" and not is_device_or_pipe(path):
+        if flag.lstrip("-") == "save" and not is_device_or_pipe(path):
             check_writable(partial_name(Path(path)))
 
 
@@ -80,7 +80,7 @@ def check_extension(flag: str, path: str | Path | None, extensions: Collection[s
     """Refuse a name that promises a format which we would not write.
 
     Args:
-        flag: How the message should refer to the path, like "--to".
+        flag: How the message should refer to the path, like the name of its flag.
         path: A name with no extension, a device and None all pass.
         extensions: Those that we can write, in lower case and with the dot.
     """

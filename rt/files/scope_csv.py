@@ -5,7 +5,6 @@ them, and whatever stands above it is a header that may give names, units and th
 """
 
 import array
-import codecs
 import csv
 import io
 import itertools
@@ -17,11 +16,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from dsp.analysis.time_axis import counts_rows, rises
 from dsp.core.arrays import Array
+from dsp.core.encoding import encoding_of
 from dsp.core.limits import MAX_CHANNELS, SettingError
+from dsp.core.spelling import spelt
 from rt.errors import Fault
-from rt.files.input import ByteInput
-from rt.files.sampling import MOST_VALUES, ArrayDecoder, counts_rows, rate_from_times, rises
+from rt.files.input import ByteInput, Sound
+from rt.files.sampling import MOST_VALUES, from_memory, rate_from_times
 
 EXTENSIONS = (".csv", ".tsv", ".txt")
 _HEAD_LINES, _HEAD_CHARACTERS = 600, 2**20
@@ -36,6 +38,8 @@ _TIME_NAME = re.compile(
 )
 _TIME_UNIT = re.compile(r"(?<![a-zµμ])(milli|micro|nano|[pnuµμm]?)(?:s|secs?|seconds?)(?![a-z])")
 _NO_WORDS = re.compile(r"[\W\d]*|n/?a|#[\w/]+[!?]?", re.IGNORECASE)  # As a spreadsheet marks a bad cell.
+_WITH_A_UNIT = re.compile(r"\s*(?P<number>[-+\d.eE]*\d|[-+]?inf)\s*(?P<prefix>[pnuµμmk]?)(?P<unit>[sSVA])\s*")
+_OVERLOAD = 9.9e37  # SCPI's infinity
 _MILLIVOLTS = re.compile(r"(?<![a-z])mv(?![a-z])")
 _RATE_LABEL = r"sampl(?:e|ing)[ _]?(?:rate|freq(?:uency)?)|\bfs\b|abtastrate"
 _PERIOD_LABEL = r"sampl(?:e|ing)[ _]?(?:interval|period)|increment|\b[tx]inc\b|\bdt\b|delta[ _]?[tx]\b"
@@ -54,40 +58,19 @@ class _Table(NamedTuple):
 
 
 def _lines(source: ByteInput) -> Iterator[str]:
-    start = source.peek(_HEAD_CHARACTERS)
-    if start.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        encoding = "utf-16"
-    elif b"\0" in start[:2]:
-        encoding = "utf-16-be" if start[0] == 0 else "utf-16-le"
-    else:
-        try:
-            codecs.getincrementaldecoder("utf-8")().decode(start)
-            encoding = "utf-8-sig"
-        except UnicodeDecodeError:
-            encoding = "cp1252"
-    text = io.TextIOWrapper(io.BufferedReader(_Raw(source)), encoding, errors="replace")
+    # The sample must not end inside a character, and some oscilloscopes fill their file up with zeros.
+    sample = source.peek(_HEAD_CHARACTERS).rstrip(bytes([0, 0x1A, *range(128, 256)]))
+    encoding = encoding_of(sample[: len(sample) // 4 * 4] if b"\0" in sample else sample) or "cp1252"
+    text = io.TextIOWrapper(source, encoding, errors="replace")  # type: ignore[type-var]
     while line := text.readline(_LONGEST_LINE):
         if len(line) == _LONGEST_LINE:
             raise Fault("it has a line that is too long; save the signal as a column")
         yield line.rstrip("\n\0\x1a")
 
 
-class _Raw(io.RawIOBase):
-    def __init__(self, source: ByteInput) -> None:
-        self._source = source
-
-    def readable(self) -> bool:
-        return True
-
-    def readinto(self, buffer: memoryview) -> int:  # type: ignore[override]
-        data = self._source.read(len(buffer))
-        buffer[: len(data)] = data
-        return len(data)
-
-
 def _cells(line: str, separator: str) -> list[str]:
     if separator == " ":
-        return line.split()
+        return re.sub(r"(?<=\d) (?=[pnuµμmk]?[sVA]\b)", "", line).split()  # "25 mV" is one cell.
     if '"' not in line:
         return line.split(separator)
     try:
@@ -97,8 +80,11 @@ def _cells(line: str, separator: str) -> list[str]:
 
 
 def _number(cell: str) -> float | None:
+    """Return the value of a cell such as "1,5", "−∞" or "25 mV", or None if it has none."""
+    cell = cell.replace(",", ".").replace("−", "-").replace("∞", "inf")
     try:
-        return float(cell.replace(",", ".").replace("−", "-").replace("∞", "inf"))
+        match = _WITH_A_UNIT.fullmatch(cell)
+        return float(match["number"]) * _PREFIXES[match["prefix"]] if match else float(cell)
     except ValueError:
         return None
 
@@ -188,13 +174,26 @@ def _read_rows(lines: Iterable[tuple[int, str]], table: _Table, path: str) -> tu
     return np.frombuffer(values).reshape(-1, len(columns)), problems
 
 
-def _headings(header: list[str], table: _Table) -> list[str]:
+def _headings(header: list[str], first_row: str, table: _Table) -> list[str]:
     """Return the words above each column in lower case. A name and its unit may have a line each."""
     if table.separator == " ":  # "Time (ms)" is one heading.
         header = [re.sub(r"^#\s*|\s+(?=[(\[])", "", line) for line in header]
     rows = [_cells(line, table.separator) for line in header if line.strip(table.separator + " ")][-2:]
     rows = [row for row in rows if len(row) > table.columns[-1]]
-    return [" ".join(row[n].strip() for row in rows).lower() for n in table.columns]
+    headings = {n: " ".join(row[n].strip() for row in rows).lower() for n in table.columns}
+    for n, cell in enumerate(_cells(first_row, table.separator)):
+        if n in headings and (match := _WITH_A_UNIT.fullmatch(cell.replace(",", ".").replace("−", "-"))):
+            headings[n] = "time s" if match["unit"] in "sS" else ""  # The cell's own prefix has been applied.
+    return list(headings.values())
+
+
+def _clip(samples: Array) -> int:
+    """Hold what lay beyond the oscilloscope's range at its channel's extreme, and return how much that is."""
+    beyond = np.isinf(samples) | (np.abs(samples) == _OVERLOAD)
+    for column, marked in zip(samples.T, beyond.T, strict=True):
+        if marked.any() and len(inside := column[~marked & ~np.isnan(column)]):
+            column[marked] = np.where(column[marked] > 0, inside.max(), inside.min())
+    return int(beyond.sum())
 
 
 def _stated_rate(head: list[str], separator: str) -> float | None:
@@ -212,8 +211,8 @@ def _stated_rate(head: list[str], separator: str) -> float | None:
     return None
 
 
-def open_csv(source: ByteInput, path: str, rate: float | None) -> ArrayDecoder:
-    """Open a table with a column for each channel, and perhaps one of times. `rate` is --raw-rate."""
+def open_csv(source: ByteInput, path: str, rate: float | None, iq: bool) -> Sound:
+    """Open a table with a column for each channel, and perhaps one of times. `rate` is the user's."""
     lines, head, characters = _lines(source), [], 0
     for line in lines:
         head.append(line)
@@ -222,7 +221,8 @@ def open_csv(source: ByteInput, path: str, rate: float | None) -> ArrayDecoder:
     table = _find_table(head)
     first = _first_row(head, table)
     numbers, problems = _read_rows(enumerate(itertools.chain(head[first:], lines), first + 1), table, path)
-    headings = _headings(head[:first], table)
+    headings = _headings(head[:first], head[first], table)
+    source.problems += problems
     if numbers.shape[1] > len(numbers) and numbers.shape[1] > MAX_CHANNELS:  # Each signal is a row.
         numbers, headings = numbers.T, [""] * len(numbers)
 
@@ -230,7 +230,10 @@ def open_csv(source: ByteInput, path: str, rate: float | None) -> ArrayDecoder:
         raise SettingError(f"{path} has {len(headings)} columns: keep at most {MAX_CHANNELS} channels")
 
     axes = [n for n, column in enumerate(numbers.T) if rises(column) or _TIME_NAME.search(headings[n])]
-    channels = [n for n in range(len(headings)) if n not in axes]
+    # Beside each channel, Tektronix puts the extremes that it met between the samples.
+    peaks = [n for n, heading in enumerate(headings) if "peak detect" in heading]
+    others = [n for n in range(len(headings)) if n not in axes]
+    channels = [n for n in others if n not in peaks] or others
     if not channels or len(numbers) < 3:
         raise Fault("it has no column with a signal; export the waveform's samples as CSV")
     # Row numbers are no times, unless their heading gives them a unit.
@@ -239,18 +242,23 @@ def open_csv(source: ByteInput, path: str, rate: float | None) -> ArrayDecoder:
     if rate is None and clocks:
         clock = max(clocks, key=lambda n: bool(_TIME_NAME.search(headings[n])))
         unit = units[clock]
-        if per_unit := rate_from_times(numbers[:, clock]):
+        if per_unit := rate_from_times(numbers[:, clock], source.problems):
             rate = per_unit / _PREFIXES[unit[1] if unit else ""]
         else:
             raise SettingError(
                 f"the times in {path} are not evenly spaced, or have too few digits: export it again, or "
-                "add --raw-rate HZ to take its rows as evenly spaced"
+                f"add {spelt('raw_rate', 'HZ')} to take its rows as evenly spaced"
             )
     # Some Tektronix files keep their notes beside the first rows of the table.
     if rate is None and (rate := _stated_rate(head[: first + 20], table.separator)) is None:
-        raise SettingError(f"{path} has no column of times and does not give its rate: add --raw-rate HZ")
+        raise SettingError(
+            f"{path} has no column of times and does not give its rate: add {spelt('raw_rate', 'HZ')}"
+        )
     samples = numbers[:, channels]
+    if clipped := _clip(samples):
+        share = f"{clipped} samples ({clipped / samples.size:.1%})"
+        source.problems.append(
+            f"is clipping: {share} lay beyond the oscilloscope's range; raise its volts/div"
+        )
     samples *= [1e-3 if _MILLIVOLTS.search(headings[n]) else 1 for n in channels]
-    decoder = ArrayDecoder(path, samples, rate)
-    decoder.problems += problems
-    return decoder
+    return from_memory(source, path, samples, rate, iq)
