@@ -163,17 +163,19 @@ def signoff(
     warnings = [f"the check `{c.name}` fails: {c.detail}" for c in submission.checks if not c.passed]
     sheets, sections, result = [], [], dict[str, Any]()
     if part or not codes:
-        usual = asdict(part.assignment.exercise.settings) if part else {"modes": _MODES}
+        usual: dict[str, Any] = asdict(part.assignment.exercise.settings) if part else {"modes": _MODES}
         own = {key: usual[key] for key in ("bandwidth", "damping", "amplitude") if key in usual}
         bare = LoopSettings(bare=True, hilbert=hilbert, demodulator=own_loop, **own)
         (settings,) = each_loop(bare, bandwidth, damping)
         modes = [mode for mode in _MODES if mode in usual.get("modes", ())] or ["bpsk"]
-        rate, carrier = (usual.get(k) if v is None else v for k, v in (("rate", rate), ("carrier", carrier)))
+        rate = usual.get("rate") if rate is None else rate
+        carrier = usual.get("carrier") if carrier is None else carrier
         links = [Link.of(mode, rate, carrier) for mode in modes]
         sweeps, origins = _sweeps(links, settings, seed, recordings, cabling)
         sheets = [sign_off(sweep.plan.link, settings, seed, sweep) for sweep in sweeps]
-        counting = usual_ber(links[-1], settings, seed).run(in_parallel=False) if "bpsk" in modes else None
-        ber = counting and with_progress("Bit errors", counting)
+        ber = None
+        if "bpsk" in modes:
+            ber = with_progress("Bit errors", usual_ber(links[-1], settings, seed).run(in_parallel=False))
         warnings += _sweep_warnings(sheets)
         sections, result = sheet.loop_section(settings, sheets, origins, ber), {"ber": ber and ber.rows()}
     elif recordings or cabling.listen or cabling.sends or rate or carrier or bandwidth or damping:

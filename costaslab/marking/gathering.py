@@ -34,7 +34,7 @@ _MOST_NAMED = 5  # of the students who handed in the same code
 @functools.cache
 def _our_own(answer: Path) -> dict[str, str]:
     """Return what each file of an exercise is called in a note, by its bare code."""
-    known = {}
+    known: dict[str, str] = {}
     for path in (answer, *answer.parent.glob("skeleton.*")):
         text, what = path.read_text("utf-8"), "the worked answer" if path == answer else _SKELETON
         known |= {bare_code(text): what, bare_code(needed_code([text])): what}

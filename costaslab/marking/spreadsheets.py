@@ -87,15 +87,15 @@ class Roster:
             data = file.read(_LARGEST_ROSTER + 1)
         if len(data) > _LARGEST_ROSTER or data.startswith(b"PK\3\4") or (text := text_of(data)) is None:
             raise SettingError(f"{self._path} is not a CSV file of under 10 MB: save it as CSV UTF-8")
-        best: tuple[int, list[str], list[tuple[int, list[str]]]] = (0, [], [])
+        most_known, headings, below = 0, list[str](), list[tuple[int, list[str]]]()
         for delimiter in ",;\t|":
             rows = list(self._rows(text, delimiter))
             for n, (_, row) in enumerate(rows[:20]):
-                if (known := len(set(map(_letters, row)) & set(_KEPT))) > best[0]:
-                    best = known, row, rows[n + 1 :]
-        if not best[0]:
+                if (known := len(set(map(_letters, row)) & set(_KEPT))) > most_known:
+                    most_known, headings, below = known, row, rows[n + 1 :]
+        if not most_known:
             raise SettingError(f"{self._path} has no column of IDs: give it a first line like `id,name`")
-        return best[1:]
+        return headings, below
 
     def _rows(self, text: str, delimiter: str) -> Iterator[tuple[int, list[str]]]:
         reader = csv.reader(io.StringIO(text, newline=None), delimiter=delimiter, skipinitialspace=True)

@@ -47,10 +47,10 @@ def checking(name: str, settings: Any, code: Code, with_plots: bool) -> Iterator
 def check_from(sent: Sequence[Any]) -> Check:
     """Return the check that `checking` sent."""
     check = Check(*sent)
-    plots = [Plot(*plot) for plot in check.plots]
-    for n, plot in enumerate(plots):
-        curves = [Curve(label, np.array(x), np.array(y), *rest) for label, x, y, *rest in plot.curves]
-        plots[n] = plot._replace(curves=curves)
+    plots = []
+    for plot in map(Plot._make, check.plots):
+        curves = [one._replace(x=np.array(one.x), y=np.array(one.y)) for one in map(Curve._make, plot.curves)]
+        plots.append(plot._replace(curves=curves))
     return check._replace(plots=plots)
 
 
