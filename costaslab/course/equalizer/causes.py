@@ -1,17 +1,19 @@
 """Finds out why an Equalizer, or the function least_squares, has failed a check."""
 
 import itertools
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from costaslab.course.equalizer.trials import DIVERGED, Trials, decibels
+from costaslab.course.equalizer.trials import TURN, Trials, decibels
 from costaslab.course.symbol_rate import Cause, held_by, nearest
 from dsp.core.arrays import Array
 from dsp.equalizers.least_squares import LeastSquaresEqualizer
 
+_TOO_LARGE = 1e60  # to work with: its fourth power is near the end of floating point
 _UPDATE = "add mu·(wanted − y)·conj(past[k]) to each tap (step 2)"
+_CONJUGATES = "the conjugates in the filter and in the update do not match"
 _FILTER = "y is the sum of taps[k]·past[k], where past[k] is the input of k symbols ago (step 1)"
 
 
@@ -35,8 +37,8 @@ class _Probe(NamedTuple):
         count = trials.settings.length + 4
         r, wanted = (np.random.default_rng(s).normal(0, 0.7, 2 * count).view(complex) for s in (0, seed))
         trials.block.reset()
-        first, before = trials.outputs(r[:-1], wanted[:-1]), held_by(trials.block)
-        y = np.append(first, trials.block.stepper.run(r[-1:], wanted[-1:]).values)
+        first, before = trials.block.stepper.run(r[:-1], wanted[:-1]), held_by(trials.block)
+        y = np.append(first.values, trials.block.stepper.run(r[-1:], wanted[-1:]).values)
         return cls(r, wanted, y, before, held_by(trials.block))
 
     def past(self, length: int, lag: int = 0) -> Array:
@@ -75,7 +77,7 @@ def _wrong_update(probe: _Probe, taps: Array, lag: int) -> tuple[Cause, float] |
         ("update", "the error is wanted − r", (wanted - probe.r[-1]) * x.conj(), change),
         ("update", "only the real part of the step is taken", right.real, change),
         ("update", "the newest input moves every tap", np.full(len(x), right[0]), change),
-        (None, "the conjugates in the filter and in the update do not match", right.conj(), change),
+        (None, _CONJUGATES, right.conj(), change),
         (None, "the filter and the update take the inputs in opposite orders", right[::-1], change),
     ]
     shifted = error * probe.past(len(x), 1 - lag).conj()
@@ -103,15 +105,19 @@ def plain_lms_step(trials: Trials) -> float | None:
     return float(steps[0]) if steps else None
 
 
-def _why_updated_wrongly(trials: Trials, findings: list[tuple[Cause, float] | None]) -> Cause:
+def _why_updated_wrongly(trials: Trials, probes: Sequence[_Probe], taps: Sequence[Array], lag: int) -> Cause:
     """A rule counts only if it explains both probes, with the same step size."""
-    first, second = findings
+    first, second = (_wrong_update(probe, own, lag) for probe, own in zip(probes, taps, strict=True))
     if first and second and first[0] == second[0] and _same(first[1], second[1]):
         stage, text = first[0]
         if not text and (step := plain_lms_step(trials)) and not _same(step, trials.settings.mu):
             text = f"the step size is {step:.2g}, and not mu"
         if text:
             return Cause(stage, f"{text}: {_UPDATE if stage else 'compare steps 1 and 2'}")
+    # Whatever the algorithm, the taps' change must be in proportion to the error, and not to its conjugate.
+    changes, errors = [after - before for before, after in taps], [p.wanted[-1] - p.y[-1] for p in probes]
+    if changes[0].any() and _same(changes[0] * np.conj(errors[1]), changes[1] * np.conj(errors[0])):
+        return Cause(None, f"{_CONJUGATES}: compare steps 1 and 2")
     return Cause("update", "the filter is right, so look at the update (step 2)")
 
 
@@ -120,9 +126,9 @@ def why_not_learnt(trials: Trials) -> Cause:
     has_delay_line = probe.remembers(length - 1)
     if np.array_equal(probe.y, probe.r) and not has_delay_line:
         return Cause("filter", f"each symbol comes out as it went in: {_FILTER}")
-    if probe.y[0] == DIVERGED:
+    if not np.isfinite(probe.y[0]):
         return Cause("filter", f"the very first output is not finite: {_FILTER}")
-    if not np.isfinite(probe.y[-1]) or probe.y[-2] == DIVERGED:
+    if not abs(probe.y[-1]) < _TOO_LARGE:
         return Cause(None, "the output runs away within a few symbols")
     pairs = list(
         zip(_possible_taps(probe, other, length), _possible_taps(other, probe, length), strict=False)
@@ -130,8 +136,7 @@ def why_not_learnt(trials: Trials) -> Cause:
     for (taps, other_taps), lag in itertools.product(pairs, (0, 1)):
         explained = any(_same(row @ probe.past(length, lag), probe.y[-1]) for row in taps)
         if explained and has_delay_line and probe.y[-1]:
-            findings = [_wrong_update(probe, taps, lag), _wrong_update(other, other_taps, lag)]
-            return _why_updated_wrongly(trials, findings)
+            return _why_updated_wrongly(trials, (probe, other), (taps, other_taps), lag)
     if pairs:
         return Cause("filter", f"the taps change, but the output is not theirs: {_FILTER}")
     if not np.array_equal(probe.y, other.y):
@@ -143,12 +148,12 @@ def why_not_learnt(trials: Trials) -> Cause:
 
 def why_not_tracked(trials: Trials) -> Cause:
     """Give it, as `wanted`, what each wrong rule would decide. Under its own rule nothing changes."""
-    points, trained, count = trials.link.points, 200, 240
-    r, wanted = trials.received[:count], trials.wanted[:trained]
+    points, trained, count = trials.link.points, 300, 400
+    r = trials.received[:count] * np.where(np.arange(count) < trained, 1, TURN)
 
     def outputs(later: Array) -> Array:
         trials.block.reset()
-        return trials.outputs(r, np.append(wanted, later))[trained:]
+        return trials.outputs(r, np.append(trials.wanted[:trained], later))[trained:]
 
     y = outputs(np.full(count - trained, np.nan))
     corners = np.sign(y.real) + 1j * np.sign(y.imag)
@@ -165,7 +170,7 @@ def why_not_tracked(trials: Trials) -> Cause:
     ):
         if np.allclose(outputs(decisions), y, 1e-5, 1e-5):
             if not text:
-                return Cause()
+                return Cause("update", "its decisions are right, but by then the taps no longer follow them")
             return Cause(
                 "decisions", f"{text}: without `wanted`, use the one of `points` nearest to y (step 3)"
             )

@@ -50,8 +50,8 @@ def _taps_plot(title: str, taps: Array, optimum: Array) -> Plot:
     if optimum.imag.any():
         curves = [
             Curve("optimum", np.append(k, k + 0.3), np.append(optimum.real, optimum.imag), True, "stems"),
-            Curve("yours, real part", k, taps.real, style="stems"),
-            Curve("yours, imaginary part", k + 0.3, taps.imag, style="stems"),
+            Curve("your I", k, taps.real, style="stems"),
+            Curve("your Q", k + 0.3, taps.imag, style="stems"),
         ]
     return Plot(title, "k", "taps[k]", curves)
 

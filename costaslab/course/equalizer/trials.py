@@ -15,6 +15,7 @@ from rt.student.code import UserCode
 
 TURN_DEGREES = 8
 """The channel turns this far when training ends: half of what would spoil a decision in 16-QAM."""
+TURN = np.exp(1j * math.radians(TURN_DEGREES))
 DIVERGED = 1e6
 _PRECURSOR = 0.15  # a weak path one symbol early, so that the taps on both sides of the centre matter
 _MOST_ROUNDS = 16
@@ -81,7 +82,7 @@ class Trials:
         return np.where(np.abs(y) < DIVERGED, y, DIVERGED)
 
     def _rounds(self, first: int, limit_db: float, training: bool) -> Iterator[Stretch]:
-        before, turn = math.inf, 1 if training else np.exp(1j * math.radians(TURN_DEGREES))
+        before, turn = math.inf, 1 if training else TURN
         for number in range(first, first + _MOST_ROUNDS):
             part = slice(number * self._round, (number + 1) * self._round)
             received, wanted = turn * self.received[part], self.wanted[part]

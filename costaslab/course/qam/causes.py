@@ -88,7 +88,8 @@ def identify(trials: Trials) -> Identified | None:
     for name, is_right, q in _detectors(trials.sweep, trials.points):
         weights, unexplained = least_squares_fit([np.roll(q, lag)[8:] for lag in lags], changes)
         if unexplained < _EXACT:
-            identified = Identified(name, is_right, weights.sum() - weights @ lags, weights.sum())
+            delay = np.argmax(np.abs(weights) > 0.01 * np.abs(weights).max())  # 1, unless q is used later
+            identified = Identified(name, is_right, weights @ (delay - lags), weights.sum())
             found.append((round(unexplained, 6), identified))  # of two that are the same, the first is taken
     return min(found, key=lambda pair: pair[0])[1] if found else None
 

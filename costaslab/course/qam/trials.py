@@ -66,6 +66,11 @@ class Trials:
         """The offset, in radians a symbol, that the proportional path alone holds within the margin."""
         return self.right_gains[0] * self.margin
 
+    @property
+    def pulled_in_degrees(self) -> float:
+        """The rms error below which it has pulled in. A loop that slips has over twice as much."""
+        return math.degrees(self.margin) / 4
+
     def follow(self, carrier: Array, symbols: Array | None = None, esn0_db: float = math.inf) -> Run:
         """Send `symbols`, or random ones, with the phase `carrier`, counted from the loop's own at rest."""
         random = np.random.default_rng(0)
@@ -111,7 +116,7 @@ class Trials:
 
         def locks(multiple: float) -> bool:
             runs = (self.at_offset(sign * multiple * self.lock_in) for sign in (1, -1))
-            return all(self._degrees_left(run) < math.degrees(self.margin) / 4 for run in runs)
+            return all(self._degrees_left(run) < self.pulled_in_degrees for run in runs)
 
         return max(itertools.takewhile(locks, PULL_IN_LADDER), default=0)
 

@@ -1,5 +1,7 @@
 """Judges an Equalizer and least_squares without the checker, on a channel and at settings of its own."""
 
+import inspect
+
 import numpy as np
 from scipy.linalg import convolution_matrix
 from scipy.signal import lfilter
@@ -14,6 +16,13 @@ def wiener_error(length, delay):
     return 1 - (h[delay] @ np.linalg.solve(h.conj().T @ h + NOISE * np.eye(length), h[delay].conj())).real
 
 
+def started(names, points):
+    offered = {"length": LENGTH, "mu": MU, "points": points}
+    return names["Equalizer"](
+        **{name: offered[name] for name in inspect.signature(names["Equalizer"]).parameters}
+    )
+
+
 def excesses(names):
     """Yield each error over the Wiener filter's, with the limits of clearly right and clearly wrong."""
     random = np.random.default_rng(7)
@@ -23,13 +32,13 @@ def excesses(names):
         taps = names["least_squares"](received[:2000].copy(), sent[:2000].copy(), 9, 3)
         error = lfilter(taps, 1, received) - np.roll(sent, 3)
         yield np.mean(np.abs(error[50:]) ** 2) / wiener_error(9, 3) if len(taps) == 9 else np.inf, 1.05, 1.5
-    equalizer, wanted = names["Equalizer"](length=LENGTH, mu=MU, points=QAM.copy()), np.roll(sent, DELAY)
+    equalizer, wanted = started(names, QAM.copy()), np.roll(sent, DELAY)
     for part, given, gain in ((slice(COUNT), True, 1), (slice(COUNT, None), False, 0.9 - 0.06j)):
         pairs = zip((gain * received[part]).tolist(), wanted[part].tolist(), strict=True)
         y = np.array([equalizer.step(r, symbol if given else None) for r, symbol in pairs])
         yield np.mean(np.abs(y - wanted[part])[-1000:] ** 2) / wiener_error(LENGTH, DELAY), 1.8, 4.5
     equalizer, bits = (
-        names["Equalizer"](length=LENGTH, mu=MU, points=np.array([1, -1 + 0j])),
+        started(names, np.array([1, -1 + 0j])),
         np.sign(sent.real),
     )
     pairs = list(zip(lfilter([0.95, 0.3], 1, bits[:COUNT]).tolist(), np.roll(bits, 4).tolist(), strict=False))
