@@ -29,7 +29,7 @@ class Checked:
         from costaslab.course.evidence import draw
 
         if not self._submission.plots:
-            raise SettingError("there is no evidence to draw, since the code does not run: see `checks`")
+            raise SettingError("there is no evidence to draw, since no check got far enough: see `checks`")
         return draw(self._submission.plots)
 
     def __repr__(self) -> str:

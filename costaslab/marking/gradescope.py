@@ -71,8 +71,11 @@ def _threshold(
         (whole,), _ = gatherer.gather(paths, Author.called(""))
         files = []
         for origin, text in dict.fromkeys(part.code for part in whole.parts if part.code):
-            files.append(origin if os.path.exists(origin) else f"{origin}.py")  # a notebook's code is no file
-            Path(files[-1]).write_text(text, "utf-8")
+            path = Path(origin).absolute()
+            if not path.exists():  # the code of a notebook or of my_loop.py.txt
+                path = Path(scratch, path.name)
+                path.write_text(text, "utf-8")
+            files.append(str(path))
         if not files:
             return None, "there is no block to run"
         if user:

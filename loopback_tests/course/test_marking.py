@@ -322,6 +322,7 @@ def test_a_notebook_runs_with_neither_qt_nor_portaudio(costas, tmp_path, monkeyp
     nbformat.validate(notebook)
     absent = ["PyQt5", "PySide6", "pyqtgraph", "sounddevice"]
     notebook.cells.insert(0, nbformat.v4.new_code_cell(f"import sys; sys.modules |= dict.fromkeys({absent})"))
+    notebook.cells.append(nbformat.v4.new_code_cell(f"costaslab.check({str(QAM.answer)!r})"))
     monkeypatch.setenv("PYTHONPATH", str(made_up_class.ROOT))
     nbclient.NotebookClient(notebook, timeout=600).execute()
     shown = json.dumps([cell.get("outputs") for cell in notebook.cells])
