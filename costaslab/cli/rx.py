@@ -78,13 +78,15 @@ def rx(
     outputs.check(signal.link(iq=True).mode)  # the carrier is checked once the input's kind is known
     check_plot(plot)
     number("start", start, 0, MAX_SECONDS)
-    check_outputs({"--json": "-" if as_json else None, "--plot": plot, **outputs.paths}, source, *code.paths)
+    written = {"--json": "-" if as_json else None, "--plot": plot, **outputs.paths}
+    check_outputs(written, source, *code.paths)
 
     reader, open_file = None, None
     if source is not None:
         open_file = functools.partial(recording.open, source, iq, signal)
         reader = open_file()
         context.call_on_close(reader.close)
+        check_outputs(written, *reader.paths)  # a SigMF recording is two files
         iq = iq or reader.iq
         if reader.is_pipe:  # it cannot be read twice, so the window has no timeline for it
             open_file = None

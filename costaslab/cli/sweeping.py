@@ -19,11 +19,6 @@ if TYPE_CHECKING:
     from rt.measure.pullin.run import PullInResults
     from rt.measure.sweep.follower import Measurement, SweepResults
 
-Loopback = Annotated[
-    bool, Option("--loopback", help="Measure through a card whose output is cabled to its input.")
-]
-Listen = Annotated[bool, Option("--listen", help="Wait for another computer's `costas tx --sweep`.")]
-
 R = TypeVar("R", bound="SweepResults")
 
 _LISTENING_RATE = 16_000
@@ -34,31 +29,18 @@ _LOOPBACK_PATIENCE = 8.0  # seconds: the opening silence, a card's slow start an
 class SweepCards(CardFlags):
     """The flags that take a pull-in sweep through a sound card."""
 
-    loopback: Loopback = False
-    listen: Listen = False
+    loopback: Annotated[
+        bool, Option("--loopback", help="Measure through a card whose output is cabled to its input.")
+    ] = False
+    listen: Annotated[bool, Option("--listen", help="Wait for another computer's `costas tx --sweep`.")] = (
+        False
+    )
     level: o.Level = 0.5
 
     @property
     def sends(self) -> bool:
         """Whether this computer sends the sweep too. Naming a device is enough to ask for that."""
         return not self.listen and (self.loopback or self.names_a_card)
-
-
-class Cabling(SweepCards):
-    """`SweepCards` from single flags, in the order in which `signoff` lists them."""
-
-    def __init__(self, *values: object) -> None:
-        names = (
-            "loopback",
-            "listen",
-            "device",
-            "input_device",
-            "output_device",
-            "device_rate",
-            "channel",
-            "level",
-        )
-        vars(self).update(zip(names, values, strict=False))
 
 
 def hear_sweep(

@@ -1,12 +1,17 @@
 """Frequencies and names are understood as people write them."""
 
+import ast
+import re
+
 import pytest
 import soundfile
 import typer
 
+from costaslab import ber_curve, pull_in
 from costaslab.cli import app
 from dsp.core.limits import SettingError, choice
 from dsp.link.modes import MODES
+from loopback_tests.helpers import ROOT
 
 
 @pytest.mark.parametrize("text", ["2400", "2.4k", "2.4K", "2k4", "2.4 kHz", "2400Hz", "2.4e3", " 2400 "])
@@ -48,3 +53,37 @@ def test_a_mode_may_be_written_as_in_a_textbook(text, mode):
 def test_a_near_miss_is_not_guessed(text):
     with pytest.raises(SettingError, match="must be one of"):
         choice("mode", text, MODES)
+
+
+def flags_spelt_in(source):
+    """The flags in a module's strings. A docstring is a statement of its own, and does not count."""
+    nodes = list(ast.walk(ast.parse(source)))
+    docstrings = {node.value for node in nodes if isinstance(node, ast.Expr)}
+    strings = [str(node.value) for node in nodes if isinstance(node, ast.Constant) and node not in docstrings]
+    return re.findall(r"(?<![\w-])--[a-z][\w-]*", " ".join(strings))
+
+
+def test_no_string_below_the_command_spells_a_flag():
+    assert flags_spelt_in('"""See --bare."""\nadvice = f"try --baud {baud}"') == ["--baud"]
+    ours = {
+        spelling
+        for command in typer.main.get_command(app).commands.values()
+        for flag in command.params
+        for spelling in (*flag.opts, *flag.secondary_opts)
+    }
+    files = [*(ROOT / "dsp").rglob("*.py"), *(ROOT / "rt").rglob("*.py")]
+    found = {
+        str(file.relative_to(ROOT)): ours.intersection(flags_spelt_in(file.read_text("utf-8")))
+        for file in files
+    }
+    assert {name: flags for name, flags in found.items() if flags} == {}
+
+
+def test_a_command_and_a_script_each_spell_a_setting_in_their_own_way(costas):
+    assert "costas: --ebn0 (in dB) must be" in costas.refuses(2, "ber --ebn0 99")
+    assert "widen --low and --high" in costas.refuses(2, "pullin --low 2500")
+    with pytest.raises(SettingError, match=r"^ebn0 must be") as refusal:
+        ber_curve(ebn0=99)
+    assert refusal.value.setting == "ebn0"
+    with pytest.raises(SettingError, match="widen low and high"):
+        pull_in(low=2500)

@@ -1,7 +1,9 @@
 """The measuring commands lose nothing, drop no setting, and refuse in one line."""
 
+import functools
 import json
 import multiprocessing
+import os
 from pathlib import Path
 
 import pytest
@@ -81,19 +83,24 @@ def test_ber_reports_the_bits_that_it_did_not_count(costas):
     assert [f"{hopeless['uncounted_bits']} of" in warning for warning in result["warnings"]] == [True]
 
 
+def test_ber_counts_the_same_on_two_cores_as_on_one(monkeypatch):
+    monkeypatch.setattr(ber, "_WORTH_PROCESSES", 0)
+    monkeypatch.setattr(ber.os, "cpu_count", lambda: 2)
+    on_one, on_two = (
+        list(ber.BerSweep(Link.of(), [LoopSettings()], [4, 5, 6], 20_000).run(in_parallel))[-1].rows()
+        for in_parallel in (False, True)
+    )
+    assert on_two == on_one
+    assert all(row["bit_errors"] for row in on_two)
+
+
 def test_a_killed_ber_worker_is_an_error(monkeypatch):
     monkeypatch.setattr(ber, "_WORTH_PROCESSES", 0)
-    monkeypatch.setattr("os.cpu_count", lambda: 2)
+    monkeypatch.setattr(ber.os, "cpu_count", lambda: 2)
+    monkeypatch.setattr(ber, "_prepare_worker", functools.partial(os._exit, 9))
     others = set(multiprocessing.active_children())
-    collect = ber.BerSweep._collect
-
-    def kill_a_worker_first(self, results):
-        (set(multiprocessing.active_children()) - others).pop().kill()
-        return collect(self, results)
-
-    monkeypatch.setattr(ber.BerSweep, "_collect", kill_a_worker_first)
     with pytest.raises(Fault, match="worker process was killed"):
-        list(ber.BerSweep(Link.of(), [LoopSettings()], [4, 5, 6], 1000).run())
+        list(ber.BerSweep(Link.of(), [LoopSettings()], [4, 5, 6], 100_000).run())
     assert set(multiprocessing.active_children()) == others
 
 

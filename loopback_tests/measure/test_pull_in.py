@@ -9,9 +9,10 @@ import pytest
 
 from costaslab import LoopDesign, Trace, experiments
 from costaslab.experiments import pull_in
-from dsp.link.chains.demodulators import textbook_loop
+from dsp.analysis.trials import summarise
+from dsp.link.chains.demodulators import textbook_loop, tuned_loop
 from dsp.link.settings import Link, LoopSettings
-from rt.measure.bench import Bench
+from rt.measure.bench import Bench, lanes_of
 from rt.measure.pullin.plan import PullInPlan
 from rt.measure.pullin.run import measure_pull_in
 
@@ -144,3 +145,30 @@ def test_the_lab_fails_a_loop_that_pulls_in_only_50_hz(costas, monkeypatch):
     assert result.code == 1
     checks = json.loads(result.out)["experiments"][0]["checks"]
     assert [check["passed"] for check in checks] == [True] * 2 + [False] * 8
+
+
+@pytest.mark.parametrize(("mode", "hilbert"), [("am", "hamming"), ("bpsk", "remez")])
+def test_each_lane_gives_what_the_loop_gives_alone(mode, hilbert):
+    link, settings = Link.of(mode), LoopSettings(300, bare=True, hilbert=hilbert)
+    plan, lanes = PullInPlan.spanning(link, 50), lanes_of(link, settings)
+    audio = np.array([plan.step_audio(carrier)[:5001] for carrier in (2000, 2060, 1930)])
+    together = lanes.process(lanes.filtered(audio))
+    for row, signal in enumerate(audio):
+        alone = tuned_loop(link, settings).process(signal)
+        for name, tolerance in (("i", 1e-4), ("q", 1e-4), ("phase", 1e-4), ("drive", 0.1)):
+            np.testing.assert_allclose(getattr(together, name)[row], getattr(alone, name), atol=tolerance)
+
+
+def test_trials_run_at_once_in_threads_end_as_those_run_in_turn():
+    plan = {"low": 1900, "high": 2520, "phases": 4, "whole_band": True, "bandwidth": 100, "step": 20}
+    at_once, in_turn = curve(**plan), curve(loop=tuned_loop, **plan)
+    assert {outcome.verdict for outcome in at_once.outcomes.values()} >= {"locked", "false lock"}
+    for carrier, outcome in in_turn.outcomes.items():
+        assert at_once.outcomes[carrier] == pytest.approx(outcome, abs=0.01)
+
+
+def test_a_trial_locks_when_its_phase_error_falls_below_18_degrees():
+    message = np.repeat(np.random.default_rng(0).choice([-1.0, 1.0], 500), 16)
+    error = np.radians(80) * np.exp(-np.arange(8000) / 400)
+    (run,) = summarise(Trace(message * np.cos(error), message * np.sin(error), -error, 0 * error), message, 8)
+    assert run.samples_to_lock == pytest.approx(400 * np.log(80 / 18), abs=16)

@@ -7,11 +7,12 @@ from dataclasses import dataclass, replace
 
 from numpy.typing import ArrayLike
 
+from dsp.carrier.lanes import Lanes
 from dsp.carrier.loop_design import LoopDesign, theta
 from dsp.core.limits import SettingError, whole
 from dsp.core.signals import Demodulator, Trace
 from dsp.core.spelling import spelt
-from dsp.link.chains.demodulators import bare_demodulator, measure_delay
+from dsp.link.chains.demodulators import bare_demodulator, measure_delay, tuned_loop
 from dsp.link.receiver import Receiver
 from dsp.link.settings import Link, LoopSettings
 
@@ -59,6 +60,12 @@ def build(link: Link, settings: LoopSettings) -> tuple[Demodulator, int]:
         return loop, measure_delay(loop, link, settings.amplitude)
     whole_receiver = _WholeReceiver(link, settings)
     return whole_receiver, whole_receiver.receiver.delay
+
+
+def lanes_of(link: Link, settings: LoopSettings) -> Lanes | None:
+    """Return the same demodulator for several signals at once, if it is our own bare loop."""
+    is_ours = settings.bare and settings.demodulator is None
+    return Lanes(tuned_loop(link, settings).loop, settings.hilbert) if is_ours else None
 
 
 @dataclass(frozen=True)

@@ -73,7 +73,7 @@ class CableFlags:
     def _room(self) -> "Room | None":
         """A number that names no file is taken for the room's figures."""
         from dsp.channels.room import Room
-        from rt.files.rooms import load_room
+        from rt.rig.sounds import load_room
 
         if self.room is None:
             return None

@@ -103,7 +103,7 @@ class MessageFlags:
     def audio(self, link: "Link") -> "Playback | None":
         """Return the audio file of --message, if one is given, as an AM message."""
         from rt.engine.sending import Playback
-        from rt.files.reader import load_message
+        from rt.rig.sounds import load_message
 
         if self.message is None:
             return None

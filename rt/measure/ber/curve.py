@@ -1,12 +1,13 @@
 """The bit error rate of a whole receiver in white noise, beside theory."""
 
+import contextlib
 import math
 import multiprocessing
 import os
 import signal
 import threading
 from collections.abc import Generator, Iterator, Sequence
-from concurrent.futures import BrokenExecutor, ProcessPoolExecutor
+from concurrent.futures import BrokenExecutor, ProcessPoolExecutor, ThreadPoolExecutor
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple, Protocol, runtime_checkable
 
@@ -24,6 +25,7 @@ from rt.measure.bench import loop_names
 
 _JOB_SAMPLES = 2**22
 _BLOCK = 2**15
+_MOST_PROCESSES = 61  # Windows allows a pool no more
 _LEVEL = 0.5
 _LOWEST_DB, _HIGHEST_DB = -20, 60  # of Eb/N0
 _OWN_BLOCKS_COST = 10  # they take about this many times as long as our receiver
@@ -152,6 +154,35 @@ def _prepare_worker() -> None:
             os._exit(1)
 
     threading.Thread(target=exit_with_parent, daemon=True).start()
+
+
+def _on_every_core(jobs: Sequence[_Job]) -> Generator[Counts, None, None]:
+    """Count the jobs in this process, and in a worker process for each further core."""
+    workers = min(os.cpu_count() or 2, _MOST_PROCESSES, len(jobs) + 1) - 1
+    processes = ProcessPoolExecutor(workers, multiprocessing.get_context("spawn"), _prepare_worker)
+    threads = ThreadPoolExecutor(workers + 1)
+    here = threading.Lock()
+
+    def count(job: _Job) -> Counts:
+        if not here.acquire(blocking=False):
+            return processes.submit(_count, job).result()
+        try:
+            return _count(job)
+        finally:
+            here.release()
+
+    try:
+        for _ in range(workers):
+            processes.submit(int)  # they import while this process compiles, once for all of them
+        _count(jobs[0]._replace(bits=1))
+        yield from threads.map(count, jobs)
+    except BrokenExecutor:
+        raise Fault(
+            "a worker process was killed, perhaps for lack of memory: close other programs and try again"
+        ) from None
+    finally:
+        threads.shutdown(cancel_futures=True)
+        processes.shutdown()
 
 
 def usual_ebn0s(link: Link) -> list[float]:
@@ -285,19 +316,11 @@ class BerSweep(BerResults):
     def run(self, in_parallel: bool = True) -> Generator["BerSweep", None, None]:
         """Measure, and yield this sweep after each piece of work."""
         yield self
-        if not (self._parallel and in_parallel):
+        if self._parallel and in_parallel:
+            with contextlib.closing(_on_every_core(self._jobs)) as counts:
+                yield from self._collect(counts)
+        else:
             yield from self._collect(map(_count, self._jobs))
-            return
-        _count(self._jobs[0]._replace(bits=1))  # compile once, here, for every worker
-        pool = ProcessPoolExecutor(None, multiprocessing.get_context("spawn"), _prepare_worker)
-        try:
-            yield from self._collect(pool.map(_count, self._jobs))
-        except BrokenExecutor:
-            raise Fault(
-                "a worker process was killed, perhaps for lack of memory: close other programs and try again"
-            ) from None
-        finally:
-            pool.shutdown(cancel_futures=True)
 
     def _collect(self, results: Iterator[Counts]) -> Iterator["BerSweep"]:
         for job, counts in zip(self._jobs, results, strict=True):

@@ -3,10 +3,12 @@
 Simulated steps and steps heard over a cable (`heard.py`) go into the same `PullInResults`.
 """
 
-from collections.abc import Iterator
+from collections import deque
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import replace
 from functools import partial
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -14,7 +16,7 @@ from dsp.channels.cable import Cable, Channel
 from dsp.core.arrays import Array, power
 from dsp.core.limits import MAX_SWEEP_POINTS, SettingError, number
 from dsp.core.spelling import spelt
-from rt.measure.bench import Bench, build, loop_names
+from rt.measure.bench import Bench, build, lanes_of, loop_names
 from rt.measure.pullin.curve import Curve, runs_of, runs_text
 from rt.measure.pullin.plan import DOWN, UP, PullInPlan
 from rt.measure.pullin.tracking import RampJudge, measure_steady
@@ -23,15 +25,18 @@ from rt.measure.pullin.trials import Judge, Outcome, Step
 _JITTER_SNR = 20.0
 _LONG_SECONDS, _LONG_SAMPLES = 64, 2**21  # the most that a step with more data may have
 _STEPS_KEPT = 8  # for more trials, should one of them turn out to be the end of a range
+_STEPS_AHEAD, _MOST_SAMPLES_AHEAD = 32, 2**17  # so many steps of at most this length wait in memory
+_THREADS = 2  # a quarter of their work needs the interpreter, so more would mostly wait for it
+
+T = TypeVar("T")
 
 
-def _outcome_in_range(judge: Judge, step: Step, sure: bool) -> Outcome:
-    """Judge a carrier whose failure would end the range.
+def _confirmed(outcome: Outcome, judge: Judge, step: Step) -> Outcome:
+    """Return the verdict on a carrier whose failure would end the range.
 
     A step's trials overlap, so one unlucky run of symbols can fail most of them. A failure therefore
     has to show on other data too, where other data can be had.
     """
-    outcome = judge.outcome(step, sure)
     return judge.outcome(step.longer(), sure=True) if step.longer and not outcome.locked else outcome
 
 
@@ -61,27 +66,51 @@ class PullInResults:
         self._recent: dict[float, Step] = {}
         self._ended: list[set[int]] = [set() for _ in designs]  # the sides on which a loop has failed
         self._judges = [
-            Judge(self.plan, bench.link.carrier, *build(bench.link, loop), bench.fewest_trials)
+            Judge(
+                self.plan,
+                bench.link.carrier,
+                *build(bench.link, loop),
+                bench.fewest_trials,
+                lanes_of(bench.link, loop),
+            )
             for loop in bench.loops
         ]
 
-    def add_step(self, carrier: float, step: Step) -> None:
-        """Try each loop on the step that was planned for `carrier`."""
+    def _first_outcome(self, judge: Judge, carrier: float, step: Step) -> Outcome:
+        return judge.outcome(step, sure=carrier == self.plan.link.carrier or carrier in self.plan.traps)
+
+    @property
+    def can_work_ahead(self) -> bool:
+        """Whether every loop will be tried on every step, in a way that several threads can share."""
+        has_lanes = all(judge.lanes for judge in self._judges)
+        return has_lanes and self.bench.whole_band and len(self.plan.message) <= _MOST_SAMPLES_AHEAD
+
+    def work_ahead(self, carrier: float, step: Step) -> list[Outcome]:
+        """Do the part of `add_step` that does not depend on the steps before."""
+        outcomes = [self._first_outcome(judge, carrier, step) for judge in self._judges]
+        step.shared.clear()
+        return outcomes
+
+    def add_step(self, carrier: float, step: Step, ahead: Sequence[Outcome] = ()) -> None:
+        """Try each loop on the step that was planned for `carrier`. `ahead` is from `work_ahead`."""
         nominal = self.plan.link.carrier
         sides = {way for way in (DOWN, UP) if (carrier - nominal) * way >= 0}
         if self._judges[0].fewest_trials < self._judges[0].sure_trials:
             self._recent[carrier] = step
         if len(self._recent) > _STEPS_KEPT:
             del self._recent[next(iter(self._recent))]
-        for curve, judge, ended in zip(self.curves, self._judges, self._ended, strict=True):
+        for loop, (curve, judge) in enumerate(zip(self.curves, self._judges, strict=True)):
+            ended = self._ended[loop]
             past_the_range = sides <= ended
             if past_the_range and not self.bench.whole_band:
                 continue
-            sure = carrier == nominal or carrier in self.plan.traps
-            outcome = judge.outcome(step, sure) if past_the_range else _outcome_in_range(judge, step, sure)
+            outcome = ahead[loop] if ahead else self._first_outcome(judge, carrier, step)
+            if not past_the_range:
+                outcome = _confirmed(outcome, judge, step)
             curve.outcomes[carrier] = outcome
             if not (past_the_range or outcome.locked):
                 ended |= {way for way in sides if self._confirm_edge(curve, judge, way)}
+        step.shared.clear()
         self.steps_done.add(carrier)
         self.done += 1
 
@@ -90,7 +119,8 @@ class PullInResults:
         while (edge := curve.pull_in(direction)).carrier in self._recent:
             if edge.carrier is None or curve.outcomes[edge.carrier].trials >= judge.sure_trials:
                 break
-            curve.outcomes[edge.carrier] = _outcome_in_range(judge, self._recent[edge.carrier], sure=True)
+            step = self._recent[edge.carrier]
+            curve.outcomes[edge.carrier] = _confirmed(judge.outcome(step, sure=True), judge, step)
         return edge.limit == "failure"
 
     def add_steady(self, step: Step) -> None:
@@ -160,6 +190,20 @@ def _best_correlation(snr: float | None) -> float:
     return 1.0 if snr is None else float((1 + 0.5 * 10 ** (-snr / 10)) ** -0.5)
 
 
+def _in_threads(work: Callable[[float], T], carriers: Sequence[float]) -> Iterator[T]:
+    """Like `map`, but other threads work some steps ahead."""
+    pool, waiting = ThreadPoolExecutor(_THREADS, "trials"), deque[Future[T]]()
+    try:
+        for carrier in carriers:
+            waiting.append(pool.submit(work, carrier))
+            if len(waiting) > _STEPS_AHEAD:
+                yield waiting.popleft().result()
+        while waiting:
+            yield waiting.popleft().result()
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+
 def simulate(plan: PullInPlan, bench: Bench, snr: float | None = None) -> Iterator[PullInResults]:
     """Measure on a simulated signal, and yield the results so far after each piece of work.
 
@@ -190,8 +234,16 @@ def simulate(plan: PullInPlan, bench: Bench, snr: float | None = None) -> Iterat
     results.jitter_noise = f"at {jitter_snr:g} dB SNR"
     yield results
     results.add_steady(step(link.carrier, jitter_snr))
-    for carrier in plan.carriers:
-        results.add_step(carrier, replace(step(carrier, snr), longer=partial(step, carrier, snr, more_data)))
+
+    def prepare(carrier: float) -> tuple[float, Step, list[Outcome]]:
+        made = step(carrier, snr)
+        made.longer = partial(step, carrier, snr, more_data)
+        return carrier, made, results.work_ahead(carrier, made) if results.can_work_ahead else []
+
+    for prepared in (
+        _in_threads(prepare, plan.carriers) if results.can_work_ahead else map(prepare, plan.carriers)
+    ):
+        results.add_step(*prepared)
         yield results
     for part, direction in enumerate((DOWN, UP)):
         judges, noise = results.begin_ramp(_best_correlation(snr)), cable(snr, part)
@@ -211,6 +263,3 @@ def measure_pull_in(plan: PullInPlan, bench: Bench, snr: float | None = None) ->
     for results in simulate(plan, bench, snr):  # noqa: B007 - only the last state matters
         pass
     return results
-
-
-Results = PullInResults

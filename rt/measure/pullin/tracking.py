@@ -35,7 +35,7 @@ def measure_steady(judge: Judge, step: Step) -> Steady:
     turn = -float(np.nan_to_num(judge.run(step.audio).phase[half]))
     before = step.turned(turn)
     trace = judge.run(before)
-    if not judge.is_locked(trace, judge.delayed(step.message), step):
+    if not next(judge.judge(trace, judge.delayed(step.message), step)).locked:
         return Steady()
     undisturbed = trace.phase.copy()
     time = np.linspace(-1, 1, len(undisturbed) - half)

@@ -4,14 +4,17 @@ The loop gets audio only. The judge knows the true carrier and message, because 
 is as small on a sideband as on the carrier.
 """
 
+import itertools
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
+from dsp.analysis.trials import Summary, cut_turned, summarise
+from dsp.carrier.lanes import Lanes
 from dsp.core.arrays import Array
 from dsp.core.signals import Demodulator, Trace
 from rt.measure.pullin.plan import PullInPlan, trap_offsets
@@ -25,7 +28,8 @@ It lies between the shares that traps are seen to leave, so that chance does not
 more for the 1000 Hz loop, and 78% and less for narrower ones.
 """
 
-_SETTLED = math.cos(math.radians(18))
+_MOST_SHARED_SAMPLES = 2**16  # of trials: few loops need more, and fresh memory costs as much as they save
+_LANES, _MOST_LANE_SAMPLES = 4, 2**18  # more lanes are hardly faster, and longer ones fill the memory
 _WINDOW_SECONDS = 0.001
 # In a false lock the data shakes the VCO, but its mean over a quarter of a trial moves by a few degrees.
 _LEAST_MOVE, _MOST_DRIFT = math.radians(20), math.radians(10)
@@ -60,13 +64,17 @@ class Step:
     longer: Callable[[], "Step"] | None = None
     """Makes the same signal with much more data, where that can be had."""
 
-    @cached_property
-    def _quadrature(self) -> Array:
-        return quadrature(self.audio)
+    def __post_init__(self) -> None:
+        self.audio = np.ascontiguousarray(self.audio, np.float32)
+        self._quadrature = quadrature(self.audio)
+        self.shared: dict[tuple[int, str, int], tuple[Array, Array]] = {}
+        """Trials that one loop has cut and filtered, for the next. It is emptied when all have run."""
 
-    def turned(self, radians: float, part: slice = slice(None)) -> Array:
-        """Return the audio with the carrier's phase advanced by `radians`."""
-        return np.asarray(self.audio[part] * math.cos(radians) - self._quadrature[part] * math.sin(radians))
+    def turned(self, radians: float, start: int = 0, out: Array | None = None) -> Array:
+        """Return the audio with the carrier's phase advanced by `radians`, or fill `out` from `start` on."""
+        out = np.empty_like(self.audio[start:]) if out is None else out
+        cut_turned(self.audio, self._quadrature, start, radians, out)
+        return out
 
 
 class Trial(NamedTuple):
@@ -123,6 +131,8 @@ class Judge:
     demodulator: Demodulator
     delay: int
     fewest_trials: int
+    lanes: Lanes | None = None
+    """The same demodulator, if it can run several trials at once."""
 
     @property
     def clock_ratio(self) -> float:
@@ -134,6 +144,9 @@ class Judge:
         """How many trials must all lock before a trap, or the end of a range, is believed."""
         return max(self.fewest_trials, _SURE_TRIALS)
 
+    def _lock_time(self, trace: Trace, message: Array) -> float:
+        return summarise(trace, message, 8)[0].samples_to_lock / self.plan.link.rate
+
     def run(self, audio: Array) -> Trace:
         self.demodulator.reset()
         return self.demodulator.process(audio)
@@ -142,68 +155,66 @@ class Judge:
         """Return `message` as a perfect loop would give it out."""
         return np.concatenate((np.zeros(self.delay, np.float32), message))[: len(message)]
 
-    def _frequency(self, trace: Trace) -> float:
-        """Return the VCO's mean frequency over the last half of `trace`, in Hz."""
-        drive = trace.drive[len(trace.drive) // 2 :]
-        return self.nominal + float(np.add.reduce(drive)) / len(drive)
-
-    def is_locked(self, trace: Trace, message: Array, step: Step) -> bool:
-        """Judge the last half of `trace`, against a message that is in step with it."""
-        half = len(message) // 2
-        output, message = trace.i[half:], message[half:]
-        miss = self._frequency(trace) - step.carrier
-        energy, match = float(output @ output), abs(float(output @ message))
-        return (
-            abs(miss) < FREQUENCY_HZ
-            and match > CORRELATION * step.best_correlation * math.sqrt(energy * float(message @ message))
-            # A VCO that rests on the carrier's frequency gives the message at almost any phase error.
-            and energy > float(trace.q[half:] @ trace.q[half:])
-        )
-
-    def _lock_time(self, trace: Trace, message: Array) -> float:
-        """Return the time from which the phase error stays, on balance, within 18° of where it ends."""
+    def judge(self, trace: Trace, message: Array, step: Step) -> Iterator[Trial]:
+        """Judge one run, or a row for each of several, against a message that is in step with it."""
         rate = self.plan.link.rate
-        ones = np.ones(max(round(_WINDOW_SECONDS * rate), 1), np.float32)
+        for run in summarise(trace, message, window=max(round(_WINDOW_SECONDS * rate), 1)):
+            frequency = self.nominal + run.drive
+            perfect_match = step.best_correlation * math.sqrt(run.c1_energy * run.message_energy)
+            if (
+                abs(frequency - step.carrier) < FREQUENCY_HZ
+                and abs(run.match) > CORRELATION * perfect_match
+                # A VCO that rests on the carrier's frequency gives the message at almost any phase error.
+                and run.c1_energy > run.c2_energy
+            ):
+                yield Trial(True, run.samples_to_lock / rate, frequency, false_lock=False)
+            else:
+                yield Trial(
+                    False, math.inf, frequency, self._is_trapped(run, message.shape[-1] // 4, step.carrier)
+                )
 
-        def by_window(values: Array) -> Array:
-            return np.asarray(values[: len(values) // len(ones) * len(ones)].reshape(-1, len(ones)) @ ones)
+    def _cut(self, step: Step, first: int, trials: int) -> tuple[Array, Array]:
+        """Return the audio and the delayed message of these trials, with a row for each.
 
-        # In each window, match/perfect is the cosine of the phase error, lowered a little by noise.
-        match = by_window(trace.i * message)
-        perfect = np.sqrt(by_window(trace.i**2 + trace.q**2)) * np.sqrt(by_window(message**2))
-        final = match[len(match) // 2 :].sum() / perfect[len(match) // 2 :].sum()
-        shortfall = np.cumsum(_SETTLED * perfect - match / final)
-        return (int(shortfall.argmax()) + 1) * len(ones) / rate
-
-    def _trial(self, step: Step, number: int) -> Trial:
-        """Each trial has its own start phase, and starts at its own place in the message."""
+        Each trial has its own start phase, and starts at its own place in the message.
+        """
         count = min(self.plan.trial_samples, len(step.audio))
-        number += 1 + 1009 * self.plan.seed
-        start_phase = math.pi * (number * _PHASE_STRIDE % 1)
-        start = round((len(step.audio) - count) * (number * _START_STRIDE % 1))
-        part = slice(start, start + count)
-        trace, message = self.run(step.turned(start_phase, part)), self.delayed(step.message[part])
-        locked = self.is_locked(trace, message, step)
-        return Trial(
-            locked=locked,
-            lock_time=self._lock_time(trace, message) if locked else math.inf,
-            frequency=self._frequency(trace),
-            false_lock=not locked and self._is_trapped(trace, step.carrier),
-        )
+        audio, message = np.zeros((2, trials, count), np.float32)
+        for row in range(trials):
+            number = first + row + 1 + 1009 * self.plan.seed
+            start = round((len(step.audio) - count) * (number * _START_STRIDE % 1))
+            step.turned(math.pi * (number * _PHASE_STRIDE % 1), start, out=audio[row])
+            message[row, self.delay :] = step.message[start : start + max(count - self.delay, 0)]
+        return audio, message
 
-    def _is_trapped(self, trace: Trace, carrier: float) -> bool:
+    def _trials_in_turn(self, step: Step) -> Iterator[Trial]:
+        for number in itertools.count():
+            audio, message = self._cut(step, number, 1)
+            yield from self.judge(self.run(audio[0]), message, step)
+
+    def _trials_at_once(self, step: Step, lanes: Lanes) -> Iterator[Trial]:
+        for first in itertools.count(0, _LANES):
+            if (cut := step.shared.get((first, lanes.hilbert, self.delay))) is None:
+                audio, message = self._cut(step, first, _LANES)
+                cut = lanes.filtered(audio), message
+                if first * self.plan.trial_samples < _MOST_SHARED_SAMPLES:
+                    step.shared[first, lanes.hilbert, self.delay] = cut
+            yield from self.judge(lanes.process(cut[0]), cut[1], step)
+
+    def _is_trapped(self, run: Summary, quarter: int, carrier: float) -> bool:
         """Whether the VCO moved and then stood still against one of the traps.
 
         Its frequency alone cannot tell: a loop that never moves may be resting on a trap's frequency
         by chance, and one that is slipping towards the carrier passes through them all.
         """
-        quarter = len(trace.phase) // 4
-        third, fourth = trace.phase[-2 * quarter :].reshape(2, quarter).mean(axis=1)
-        radians_per_hz = math.tau * quarter / self.plan.link.rate
-        distance = abs(self.nominal + (fourth - third) / radians_per_hz - carrier)
-        nearest = min(abs(distance - offset * self.clock_ratio) for offset in trap_offsets(self.plan.link))
-        drift = nearest * radians_per_hz
-        return bool(abs(third) > _LEAST_MOVE and drift < min(_MOST_DRIFT, abs(third) / 5))
+        moved, radians_per_hz = abs(run.third_phase), math.tau * quarter / self.plan.link.rate
+        distance = abs(self.nominal + (run.fourth_phase - run.third_phase) / radians_per_hz - carrier)
+        drift = min(abs(distance - offset) for offset in self._trap_offsets) * radians_per_hz
+        return moved > _LEAST_MOVE and drift < min(_MOST_DRIFT, moved / 5)
+
+    @cached_property
+    def _trap_offsets(self) -> list[float]:
+        return [offset * self.clock_ratio for offset in trap_offsets(self.plan.link)]
 
     def outcome(self, step: Step, sure: bool) -> Outcome:
         """Run trials on `step` until the verdict is plain: few if they agree, more if they do not.
@@ -215,9 +226,11 @@ class Judge:
         fewest, most = self.sure_trials if sure else self.fewest_trials, 8 * self.sure_trials
         trials: list[Trial] = []
         failures = 0
-        while len(trials) < most:
-            trials.append(self._trial(step, len(trials)))
-            failures += not trials[-1].locked
+        lanes = self.lanes if self.plan.trial_samples <= _MOST_LANE_SAMPLES else None
+        endless = self._trials_at_once(step, lanes) if lanes else self._trials_in_turn(step)
+        for trial in itertools.islice(endless, most):
+            trials.append(trial)
+            failures += not trial.locked
             hopeless = failures == len(trials) >= min(_HOPELESS_TRIALS, max(fewest, 4))
             share = (len(trials) - failures) / len(trials)
             if hopeless or (
