@@ -17,7 +17,7 @@ from scipy import signal
 
 from benchmarks.common import ROOT, report
 from costaslab import receive, transmit
-from dsp.framing.air.receiver import AirReceiver
+from dsp.air.receiver import AirReceiver
 from loopback_tests.air import acoustics
 
 RATE = 16_000  # of the simulated air, which has to carry ggwave's tones up to 6.4 kHz

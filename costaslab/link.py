@@ -21,6 +21,7 @@ from dsp.link.transmitter import Transmitter
 from rt.devices.file import FileDevice, Input
 from rt.files.reader import open_reader
 from rt.rig.station import ReceivingStation
+from rt.sinks.traces import Retracer, TraceKeeper
 
 _LONGEST_SECONDS = 86_400
 
@@ -174,7 +175,7 @@ def receive(
         loop: Your own loop: a class like the one that `costas new` writes, or the path of its file.
     """
     bare, equalizer = arguments.flag("bare", bare), arguments.flag("equalizer", equalizer)
-    iq, gathering, scale = arguments.flag("iq", iq), Gathering(), 1.0
+    iq, scale = arguments.flag("iq", iq), 1.0
     with arguments.named_files(), contextlib.ExitStack() as on_failure:
         source: Input
         if isinstance(audio, str | os.PathLike):
@@ -190,6 +191,9 @@ def receive(
         channel = arguments.channel_of(channel, link.iq)
         settings = LoopSettings(bandwidth, damping, bare, amplitude, equalizer=equalizer)
         settings = arguments.with_own_parts(settings, link, alpha, beta, hilbert, loop)
+        # A user's own code is run only once, since it may print or keep state.
+        is_built_in = not (settings.demodulator or settings.chain)
+        gathering = Gathering(Retracer(link, settings) if is_built_in else TraceKeeper())
         station = ReceivingStation(link, settings, FileDevice(source), gathering.sinks, channel=channel)
         on_failure.pop_all()
     with station:

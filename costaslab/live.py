@@ -31,7 +31,7 @@ from rt.files.writer import open_writer
 from rt.rig.station import ReceivingStation
 from rt.sinks import base
 from rt.sinks.queues import Mailbox
-from rt.sinks.traces import Piece
+from rt.sinks.traces import Piece, TraceKeeper
 
 _POLL_SECONDS = 0.005  # a third of a sound card's block
 _ENDLESS_TRACE_SAMPLES = 2**22  # kept of an input that has no end: 8.7 minutes at 8 kHz, in about 100 MB
@@ -86,7 +86,7 @@ class ListeningStation:
         self._link, self._settings, self._make_device = link, settings, make_device
         self._channel, self._seconds, self._has_end = channel, seconds, has_end
         self._mailbox = _Reader((base.Block, base.Gap, Text, Frame), "the reader")
-        self._gathering = Gathering(math.inf if has_end else _ENDLESS_TRACE_SAMPLES)
+        self._gathering = Gathering(TraceKeeper(math.inf if has_end else _ENDLESS_TRACE_SAMPLES))
         self._station: ReceivingStation | None = None
         self._items: deque[base.Item] = deque()
         self._was_read = self._stopped = False

@@ -19,7 +19,7 @@ from rt.rig.station import ReceivingStation
 from rt.sinks.base import Sink
 from rt.sinks.collector import Collector
 from rt.sinks.excerpt import Excerpt, StereoExcerpt
-from rt.sinks.traces import Overview, Piece, TraceKeeper
+from rt.sinks.traces import Overview, Piece, Retracer, TraceKeeper
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -73,7 +73,8 @@ class Received:
     lock_losses: int
     _other_keys: dict[str, Any] = field(compare=False)
     _link: Link = field(compare=False)
-    _pieces: list[Piece] = field(compare=False)
+    _traces: TraceKeeper | Retracer = field(compare=False)
+    _scale: float = field(compare=False)
 
     if not TYPE_CHECKING:
 
@@ -85,6 +86,17 @@ class Received:
             if name not in vars(self).get("_other_keys", ()):
                 raise AttributeError(f"'Received' object has no attribute {name!r}")
             return self._other_keys[name]
+
+    @cached_property
+    def _pieces(self) -> list[Piece]:
+        if self._scale == 1:
+            return list(self._traces.pieces)
+        return [
+            piece._replace(
+                loop=Sampled(piece.output * self._scale, piece.phase, piece.drive), part=slice(None)
+            )
+            for piece in self._traces.pieces
+        ]
 
     @property
     def rate(self) -> int:
@@ -146,21 +158,17 @@ class Gathering:
     """The `sinks` that a station needs for a `Received` to be made of it.
 
     Args:
-        most_samples: How much of the traces to keep.
+        traces: The sink that the loop's signals will be read from.
     """
 
-    def __init__(self, most_samples: float = np.inf) -> None:
-        self._messages, self._traces = Collector(), TraceKeeper(most_samples)
+    def __init__(self, traces: TraceKeeper | Retracer) -> None:
+        self._messages, self._traces = Collector(), traces
         self.sinks: list[Sink[Any]] = [self._messages, self._traces, Excerpt(), StereoExcerpt()]
 
     def received(self, station: ReceivingStation, scale: float = 1.0) -> Received:
         """Sum up a closed station, whose input had been divided by `scale`."""
-        summary, pieces = readings.summary(station), list(self._traces.pieces)
+        summary = readings.summary(station)
         if scale != 1:
-            pieces = [
-                piece._replace(loop=Sampled(piece.output * scale, piece.phase, piece.drive), part=slice(None))
-                for piece in pieces
-            ]
             for key in ("level_dbfs", "signal_level_dbfs"):
                 if summary[key] is not None:
                     summary[key] += 20 * float(np.log10(scale))
@@ -170,7 +178,8 @@ class Gathering:
             output=np.zeros(0, np.float32),
             _other_keys=summary,
             _link=station.link,
-            _pieces=pieces,
+            _traces=self._traces,
+            _scale=scale,
         )
         del vars(received)["output"]  # so that `__getattr__` makes it, if it is ever read
         return received

@@ -1,5 +1,7 @@
 """Recognises mains buzz, whose harmonics look to a Costas loop like the sidebands of a carrier."""
 
+import math
+
 import numpy as np
 
 from dsp.core.arrays import Array
@@ -21,13 +23,20 @@ def mains_frequency(
     small, and buzz that is enough to explain it need not fill the band.
     """
     least_share = min(max(0.8 * coherence, _SHARE_BY_CHANCE), _LEAST_PERIODIC_SHARE)
-    for mains in _MAINS_HZ:
-        overlap = 1 - rate / mains / max(len(z), 1)
-        if overlap < 0.3 or abs((carrier + mains / 4) % (mains / 2) - mains / 4) > _CARRIER_TOLERANCE_HZ:
-            continue
-        hz = np.fft.fftfreq(2 * len(z), 1 / rate)
-        near = (np.abs(hz - carrier) < half_band) & (hz > 0)
-        power, harmonic = np.abs(np.fft.fft(z, 2 * len(z))[near]).astype(float) ** 2, hz[near] / mains
+    possible = [
+        mains
+        for mains in _MAINS_HZ
+        if len(z) > rate / mains / 0.7  # a period's delay must leave a third of the samples overlapping
+        and abs(math.remainder(carrier, mains / 2)) <= _CARRIER_TOLERANCE_HZ
+    ]
+    if not possible:
+        return None
+    bin_hz = rate / (2 * len(z))
+    first = max(math.floor((carrier - half_band) / bin_hz) + 1, 1)
+    bins = np.arange(first, min(math.ceil((carrier + half_band) / bin_hz), len(z)))
+    power = np.abs(np.fft.fft(z, 2 * len(z))[bins]).astype(float) ** 2
+    for mains in possible:
+        harmonic, overlap = bins * (bin_hz / mains), 1 - rate / mains / len(z)
         # Summed, this is the autocorrelation at one period of the mains. Noise adds nothing to it.
         periodic = power * np.cos(2 * np.pi * harmonic) / overlap
         if periodic.sum() > least_share * power.sum():

@@ -58,6 +58,8 @@ class Finding:
     """The carrier's, modulo π, at the sample `now`."""
     symbol_time: float
     """The samples from there to a symbol's centre."""
+    carrier_side: int
+    """−1 or +1 if the carrier seems to lie half a baud below or above this line, and otherwise 0."""
 
 
 class Plan(NamedTuple):
@@ -185,6 +187,32 @@ def _cut(spectrum: Array, power: Array, centre: int, half_width: int) -> None:
         power[k & (len(power) - 1)] = 0
 
 
+@lean_kernel
+def _density(power: Array, middle: float, part: int) -> float:
+    """Return the median of three neighbouring parts of the spectrum, so that a whistle is ignored."""
+    first, mask = int(np.rint(middle)) - 3 * part // 2, len(power) - 1
+    a = b = c = 0.0
+    for k in range(first, first + part):
+        a, b, c = a + power[k & mask], b + power[(k + part) & mask], c + power[(k + 2 * part) & mask]
+    return max(min(a, b), min(max(a, b), c))
+
+
+@lean_kernel
+def _carrier_side(power: Array, line: float, bins_per_baud: int) -> int:
+    """Squared BPSK has a line every baud, and an echo can make another than the carrier's the strongest.
+
+    But no echo fills the nulls of the pulse's spectrum, which lie one baud to each side of the carrier.
+    """
+    part = max(bins_per_baud // 24, 1)
+    for side in range(-1, 2, 2):
+        step = side * bins_per_baud / 2
+        far_null, edge = _density(power, line + 3 * step, part), _density(power, line + 2 * step, part)
+        near_null, beyond = _density(power, line - step, part), _density(power, line - 2 * step, part)
+        if edge > 2 * far_null and edge + beyond > 2 * (far_null + near_null):
+            return side
+    return 0
+
+
 @merged
 def _search_bands(z: Array, plan: Plan, low: float, high: float, accept_tones: bool, out: Finding) -> None:
     """Try the strongest band. If its line is a steady tone, cut that out and try again."""
@@ -196,13 +224,13 @@ def _search_bands(z: Array, plan: Plan, low: float, high: float, accept_tones: b
             power, half_width, int(low * size), int(high * size)
         )
         middle = int(centre + 0.5)
-        if plan.method == BAND:
-            peak, peak_energy = highest_bin(power, middle - half_width, middle + half_width), 0.0
-            for k in range(peak - 2, peak + 3):
-                peak_energy += power[k & (size - 1)]
-            if stands_out and peak_energy > 0.25 * energy:  # of random data, five bins hold a tenth at most
-                _cut(spectrum, power, peak, tone_width)
-                continue
+        peak, peak_energy = highest_bin(power, middle - half_width, middle + half_width), 0.0
+        for k in range(peak - 2, peak + 3):
+            peak_energy += power[k & (size - 1)]
+        has_tone = stands_out and peak_energy > 0.25 * energy  # of random data, five bins hold a tenth
+        if has_tone and plan.method == BAND:
+            _cut(spectrum, power, peak, tone_width)
+            continue
         if not stands_out and (attempt or plan.method == BAND):
             return
         band = np.zeros(plan.narrow_size, np.complex64)
@@ -219,6 +247,9 @@ def _search_bands(z: Array, plan: Plan, low: float, high: float, accept_tones: b
         line = highest_bin(lines, math.floor(4 * first), math.ceil(4 * last))
         carrier_bin = middle + int(np.rint(line / 4))
         has_line = stands_above_floor(lines, line, _LINE_OVER_FLOOR, min(_FLOOR_BINS, int(1.4 * bins)))
+        if has_tone and not has_line:  # a whistle beyond `low` or `high` has drowned the band
+            _cut(spectrum, power, peak, tone_width)
+            continue
         if not has_line or power[carrier_bin & (size - 1)] == 0:  # the second is the skirt of a cut tone
             return
         _measure(y, stride, middle / size, refined_bin(lines, line) / 4 / size, plan, out)
@@ -226,6 +257,7 @@ def _search_bands(z: Array, plan: Plan, low: float, high: float, accept_tones: b
         out.power, out.coherence = height * stride / plan.window, height / energy
         if accept_tones or not out.is_tone:
             out.found = True
+            out.carrier_side = 0 if out.is_tone else _carrier_side(power, out.frequency * size, bins)
             return
         _cut(spectrum, power, carrier_bin, tone_width)
 

@@ -35,7 +35,7 @@ _KEPT = 16  # symbols; more than DECISION_DELAY
 _ERROR_SYMBOLS = 24  # over which the trackers are compared
 _POWER_SYMBOLS = 48
 _LOST_ERROR = 1.6  # a tracker with this many times the least error has lost the carrier
-_LARGEST_OFFSET = 0.8  # from the tuner; at π/2 a reversal could not be told from a steady carrier
+_LARGEST_OFFSET = 0.8  # from the mixer; at π/2 a reversal could not be told from a steady carrier
 _SLOPE_KEPT = 0.93  # from one symbol to the next
 
 
@@ -83,7 +83,7 @@ class SequenceState:
     last_input: complex
     power: float
     usual_frequency: float
-    """The tuner's, averaged. A tracker that has lost the carrier starts again from here."""
+    """The mixer's, averaged. A tracker that has lost the carrier starts again from here."""
     best: int
     newest: complex
     """The latest symbol, turned by the phase that was predicted for it."""
@@ -91,7 +91,7 @@ class SequenceState:
     sign: float
     symbol: complex
     phase: float
-    """The carrier's, less the tuner's, unwrapped."""
+    """The carrier's, less the mixer's, unwrapped."""
 
 
 class Sequence(NamedTuple):
@@ -132,7 +132,7 @@ def _size(bit: int) -> float:
 
 
 @inner_kernel
-def _extend_paths(sequence: Sequence, tracker: int, w: complex, tuner: float, is_lost: bool) -> float:
+def _extend_paths(sequence: Sequence, tracker: int, w: complex, mixer: float, is_lost: bool) -> float:
     """Take one tracker's paths a symbol further, and return by how much their least cost has grown."""
     state, gains = sequence.state, sequence.gains[tracker]
     old, new = sequence.paths[state.count & 1, tracker], sequence.paths[~state.count & 1, tracker]
@@ -141,7 +141,7 @@ def _extend_paths(sequence: Sequence, tracker: int, w: complex, tuner: float, is
     least = math.inf
     for index in range(_STATES):
         path = old[index]
-        offset = (state.usual_frequency if is_lost else path.frequency) - tuner
+        offset = (state.usual_frequency if is_lost else path.frequency) - mixer
         offset = min(max(offset, -_LARGEST_OFFSET), _LARGEST_OFFSET)
         turn = complex(math.cos(offset), math.sin(offset))
         for bit in range(2):
@@ -156,7 +156,7 @@ def _extend_paths(sequence: Sequence, tracker: int, w: complex, tuner: float, is
                 )
                 longer.gain = predicted + gains[0] * correction
                 longer.slope = _SLOPE_KEPT * path.slope * signed_turn + gains[1] * correction
-                longer.frequency = tuner + offset + gains[2] * phase_error
+                longer.frequency = mixer + offset + gains[2] * phase_error
                 longer.cost, longer.bits = cost, (2 * path.bits + bit) % 2**_KEPT
                 sequence.predictions[state.count % _KEPT, tracker, following] = predicted
                 least = min(least, cost)
@@ -175,21 +175,21 @@ def _turned(sequence: Sequence, bits: int, age: int) -> tuple[complex, complex]:
 
 
 @inner_kernel
-def detect(sequence: Sequence, y: complex, tuner: float) -> None:
+def detect(sequence: Sequence, y: complex, mixer: float) -> None:
     """Take the next symbol from the matched filter, and leave the next decision in `sequence.state`.
 
-    `tuner` is the frequency by which y has been mixed down.
+    `mixer` is the frequency by which y has been mixed down.
     """
     state, errors = sequence.state, sequence.errors
     w, state.last_input = state.last_input - _OVERLAP * y, y
     sequence.inputs[state.count % _KEPT] = w
     state.power += (power_of(w) + 1e-30 - state.power) / _POWER_SYMBOLS
-    state.usual_frequency += (tuner - state.usual_frequency) / _ERROR_SYMBOLS
+    state.usual_frequency += (mixer - state.usual_frequency) / _ERROR_SYMBOLS
     lost_error, best = _LOST_ERROR * errors[state.best], 0
     for tracker in range(len(errors)):
         is_lost = errors[tracker] > lost_error and state.count % _KEPT == 0
         errors[tracker] += (
-            _extend_paths(sequence, tracker, w, tuner, is_lost) - errors[tracker]
+            _extend_paths(sequence, tracker, w, mixer, is_lost) - errors[tracker]
         ) / _ERROR_SYMBOLS
         best = tracker if errors[tracker] < errors[best] else best
     state.best, bits, paths = best, 0, sequence.paths[~state.count & 1, best]

@@ -84,8 +84,6 @@ class Symbols:
     """Given in the modes that have a preamble to train on. In BPSK it lags `values`."""
     jumps: tuple[int, ...] = ()
     """The indexes at which the loop was put on another carrier. What came before is not of that signal."""
-    packets: tuple[bytes, ...] = ()
-    """What the teaching chain's packet block has found among these symbols."""
 
     @property
     def seconds(self) -> Array:

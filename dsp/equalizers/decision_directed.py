@@ -12,7 +12,6 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 from dsp.carrier.loop_filter import loop_filter
 from dsp.core.arrays import Array, power
@@ -23,6 +22,7 @@ from dsp.symbols.constellations import nearest
 FUTURE, PAST = 5, 11  # how many symbols the taps reach to each side; 32 taps just fill the vector unit
 TAPS = 2 * (FUTURE + PAST)
 _MAIN_TAP = TAPS - 1 - 2 * FUTURE  # the taps are stored in the order of their samples, the oldest first
+_UNIT_TAP = np.eye(TAPS, dtype=complex)[_MAIN_TAP]
 
 # A normalized LMS step μ adds μ/2 to the noise. So μ starts large, and falls until it costs 0.04 dB.
 _FIRST_STEP, _LAST_STEP, _STEP_HALVES_AFTER = 0.15, 0.02, 300
@@ -125,14 +125,14 @@ def equalize(
 
 def single_tap(gain: float) -> Array:
     """Return the complex taps of an equalizer that only scales."""
-    return np.asarray(gain * np.eye(1, TAPS, _MAIN_TAP, dtype=complex)[0])
+    return np.asarray(gain * _UNIT_TAP)
 
 
 def tap_inputs(x: Array, start: int, count: int) -> Array:
     """Return a row for each of `count` symbols from `start`: the complex samples that its taps meet."""
     oldest = 2 * start + 1 - _MAIN_TAP
     i, q = x[:, oldest : oldest + 2 * count + TAPS - 2].astype(float)
-    return np.ascontiguousarray(sliding_window_view(i + 1j * q, TAPS)[::2])
+    return np.asarray((i + 1j * q)[2 * np.arange(count)[:, None] + np.arange(TAPS)])
 
 
 def fit_taps(inputs: Array, wanted: Array, prior: Array) -> Array:

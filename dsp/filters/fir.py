@@ -9,6 +9,7 @@ from dsp.core.arrays import Array, vector
 from dsp.core.jit import common_kernel, lean_kernel, merged
 from dsp.core.limits import MAX_TAPS, SettingError, whole
 
+_SPARE = 4096  # samples: sixteen of a sound card's blocks
 _TILE = 1024  # this many outputs stay in the first-level cache while the taps pass over them
 
 
@@ -64,26 +65,38 @@ def apply_band_pass(z: Array, taps: Array, out: Array) -> None:
 
 
 class Delay:
-    """Keeps the last `samples` of a stream, so that a filter or a search can reach back into them."""
+    """Keeps the last `samples` of a stream, so that a filter or a search can reach back into them.
+
+    New samples go behind the kept ones in a buffer with room to spare, so a short block costs no copy of a
+    long past. A full buffer is replaced and never reused, since earlier results may still lie in it.
+    """
 
     def __init__(self, samples: int, dtype: DTypeLike = np.complex64) -> None:
         self.samples, self.dtype = samples, np.dtype(dtype)
         self.reset()
 
     def reset(self) -> None:
-        self.past = np.zeros(self.samples, self.dtype)
+        self._buffer, self._start = np.zeros(self.samples, self.dtype), 0
+
+    @property
+    def past(self) -> Array:
+        return self._buffer[self._start : self._start + self.samples]
 
     def extend(self, x: Array) -> Array:
         """Return the kept samples followed by `x`."""
-        joined = np.concatenate((self.past, x))
-        self.past = joined[len(x) :]
+        joined = self.make_room(len(x))
+        joined[self.samples :] = x
         return joined
 
     def make_room(self, count: int) -> Array:
         """Return the kept samples followed by `count` places, which the caller must fill."""
-        joined = np.empty(self.samples + count, self.dtype)
-        joined[: self.samples], self.past = self.past, joined[count:]
-        return joined
+        start, length = self._start, self.samples + count
+        if start + length > len(self._buffer):
+            buffer = np.empty(length + _SPARE, self.dtype)
+            buffer[: self.samples] = self.past
+            self._buffer, start = buffer, 0
+        self._start = start + count
+        return self._buffer[start : start + length]
 
 
 class Fir:

@@ -126,22 +126,24 @@ class BackEnd:
         """Return a warning if nothing has come through because the system gates the input."""
         return [] if self.decoder.working else self._levels.gate_warning()
 
-    def warnings(self) -> list[str]:
-        """Return what the user should know about the signal and the data so far."""
-        level, is_radio = self.status.signal_level, self.receiver.link.mode.capture_range is not None
+    def warnings(self, status: Status | None = None) -> list[str]:
+        """Return what the user should know so far. Give a recent `status` to save working it out again."""
+        status = status or self.status
+        level, is_radio = status.signal_level, self.receiver.link.mode.capture_range is not None
         faded = [] if level is None or is_radio else self._levels.fade_warning(level)
-        return self.gate_warning() or faded + self._warnings_of_the_link()
+        return self.gate_warning() or faded + self._warnings_of_the_link(status)
 
-    def _warnings_of_the_link(self) -> list[str]:
+    def _warnings_of_the_link(self, status: Status) -> list[str]:
         if block_stage := self.block_stage:
             return [] if self.mistuned else block_stage.warnings()
-        link, settings, status = self.receiver.link, self.receiver.settings, self.status
-        found, asked, amplitude = [], settings.design(link).bandwidth, self.measured_amplitude()
+        link, settings, found = self.receiver.link, self.receiver.settings, []
+        asked = settings.design(link).bandwidth
         real = None if self._chosen_bandwidth else self.true_bandwidth()
         if real is not None and status.carrier_detected and abs(real / asked - 1) > _BANDWIDTH_TOLERANCE:
+            amplitude = float(f"{self.measured_amplitude():.2g}")
             found.append(
                 f"at this level the loop's bandwidth is {real:.0f} Hz, not {asked:.0f} Hz: "
-                f"give {spelt('amplitude', float(format(amplitude, '.2g')))}, or change the level"
+                f"give {spelt('amplitude', amplitude)}, or change the level"
             )
         if settings.bare and link.mode.equalized and asked > _WIDEST_FOR_SHAPED_QPSK * link.baud:
             found.append(

@@ -128,6 +128,3 @@ class Receiver:
     def note_gap(self) -> None:
         """Say that samples were lost, so that the time between symbols says nothing about the clocks."""
         self._gap = True
-
-    def recovered_carrier(self, reception: Reception) -> Array:
-        return self.description.recovered_carrier(reception)

@@ -58,6 +58,9 @@ class Strobes(NamedTuple):
     times: Array
     """Where each symbol was taken, in samples from the start."""
 
+    def first(self, count: int) -> "Strobes":
+        return Strobes(symbols=self.symbols[:count], middles=self.middles[:count], times=self.times[:count])
+
 
 @shared
 def sample_at(x: Array, position: float) -> complex:
@@ -222,4 +225,4 @@ class TimingRecovery:
         out = self.empty_strobes(len(new))
         count = _take_symbols(self.line.extend(new), self.origin, self.state, out, 0)
         self.advance(len(new))
-        return Strobes(*(values[:count] for values in out))
+        return out.first(count)

@@ -7,8 +7,8 @@ import pytest
 import soundfile
 
 from costaslab import receive, transmit
+from dsp.air.receiver import AirReceiver
 from dsp.framing.air import frame, packet
-from dsp.framing.air.receiver import AirReceiver
 from dsp.framing.base import File, Text
 from dsp.link.settings import Link
 from dsp.link.sources import message_source

@@ -33,7 +33,7 @@ def test_a_lock_outlasts_alternating_bits_behind_an_echo(costas, baud, carrier, 
     soundfile.write("in.wav", x, 8000)
     result = costas.json(f"rx in.wav --baud {baud} --bits-to bits.txt")
     (line,) = Path("bits.txt").read_text().split()
-    assert holds(line, bits[40:-2])
+    assert holds(line, bits[64:-2])  # in an echo's notch, the search needs half of its window
     assert len(line) <= len(bits) + 4
     assert result["carrier_hz"] == pytest.approx(carrier, abs=1)
 

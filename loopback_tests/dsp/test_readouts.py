@@ -12,7 +12,7 @@ from dsp.link.receiver import Receiver
 from dsp.link.settings import Link, LoopSettings
 from loopback_tests.dsp.test_framing import deframe
 from loopback_tests.helpers import PN, Run, am, bpsk, noise, tone
-from rt.measure.pullin.plan import Plan
+from rt.measure.pullin.plan import PullInPlan
 from rt.measure.pullin.trials import Judge
 
 
@@ -79,7 +79,8 @@ def test_lost_samples_spoil_the_clock_reading_unless_the_receiver_is_told(notice
     if noticed:
         receiver.note_gap()
     back_end.process(receiver.process(x[32_004:]))  # a quarter of a symbol is too little to look like a slip
-    assert (abs(back_end.status.clock_ppm) < 40) == noticed
+    ppm = back_end.status.clock_ppm
+    assert (ppm is not None and abs(ppm) < 40) == noticed
 
 
 def test_a_frame_in_the_other_style_needs_readable_callsigns():
@@ -227,7 +228,9 @@ def test_a_pull_in_trial_s_lock_time_is_when_its_phase_error_falls_below_18_degr
     time, message = np.arange(8000) / 8000, np.repeat(2.0 * np.resize(PN, 500) - 1, 16)
     error = np.radians(80) * np.exp(-time / 0.05)
     trace = costaslab.Trace(message * np.cos(error), message * np.sin(error), -error, 0 * error)
-    judge = Judge(Plan.spanning(Link.of(), 50), 2000, costaslab.CostasDemodulator(), delay=0, fewest_trials=1)
+    judge = Judge(
+        PullInPlan.spanning(Link.of(), 50), 2000, costaslab.CostasDemodulator(), delay=0, fewest_trials=1
+    )
     assert judge._lock_time(trace, message) == pytest.approx(0.05 * np.log(80 / 18), abs=0.002)
 
 

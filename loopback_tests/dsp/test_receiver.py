@@ -139,7 +139,7 @@ def test_counts_and_phase_are_exact_a_day_on():
     chain._detector.now += day
     chain._detector.end += day
     chain._detector.start_phase += 2 * np.pi * turns
-    chain._search.origin += day
+    chain._input.end += day
     chain._loop.nominal.advance(day)
     chain._loop.parts.state.whole_turns += turns
     chain._stage.timing.origin += day

@@ -40,7 +40,7 @@ def test_plain_bpsk_locks_on_a_satellite_and_counts_nothing(costas, name, low, h
     result = costas.json("rx --mode bpsk --baud 1200", recording(f"{name}.wav"))
     assert low < result["carrier_hz"] < high
     assert (result["bits"], result["bit_errors"]) == (0, 0)
-    assert any("not our PN" in warning for warning in result["warnings"])
+    assert any("try --mode ax25 --baud 1200" in warning for warning in result["warnings"])
 
 
 @pytest.mark.parametrize(

@@ -122,9 +122,9 @@ def test_too_few_errors_for_the_noise_are_wrong():
 
 def test_a_hint_names_the_station_and_bits_need_the_right_mode():
     link = sending(mode="8psk")
-    assert faults(link, warnings=["try --mode 8psk --baud 500"]) == {"bits": WRONG}
+    assert faults(link, warnings=["it did not decode: try --mode 8psk --baud 500"]) == {"bits": WRONG}
     for hint in ("try --mode am", "try --mode 8psk --baud 355", "a signal near 900 Hz: try --mode 8psk"):
-        assert faults(link, **NO_BITS, warnings=[hint]) == {"hints": WRONG}
+        assert faults(link, **NO_BITS, warnings=[f"it did not decode: {hint}"]) == {"hints": WRONG}
     assert faults(link, **NO_BITS) == {"hints": MISSED}
 
 

@@ -28,7 +28,7 @@ class Result(NamedTuple):
 RingItem = RawInput | Result | Gap | EndOfInput
 
 
-class Receiving:
+class InputCallback:
     """Puts each block of input into the ring, runs the receiver on it, and puts the result there too.
 
     Args:

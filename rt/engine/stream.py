@@ -29,6 +29,8 @@ _LIVE_CALLBACK_SECONDS, _FILE_CALLBACK_SECONDS = 5.0, 120.0
 _DRAIN_SECONDS = 0.4  # of silence after the last sample, which a sound server would otherwise cut off
 _SETTLING_SECONDS = 1 / 3  # a stream's first callbacks flag the empty buffers that it began with
 _ONE_GAP_SECONDS = 0.25  # a card flags one gap again and again, until its buffer is full once more
+# A click or two at full scale does no harm, so clipping takes a few samples and one in a thousand.
+_FEWEST_CLIPPED, _LEAST_CLIPPED_SHARE = 8, 1e-3
 
 
 class Heard(NamedTuple):
@@ -145,6 +147,10 @@ class Stream:
         self._settled_at = round(_SETTLING_SECONDS * device.rate) if device.live else 0
 
     # The main thread.
+
+    @property
+    def is_clipping(self) -> bool:
+        return self.clipped > max(_FEWEST_CLIPPED, _LEAST_CLIPPED_SHARE * self.frames)
 
     def warm_up(self) -> None:
         """Load the kernels that the callback will need."""
@@ -280,7 +286,7 @@ class Stream:
                 pieces.append(self._to_device.flush())
             self._unplayed = np.concatenate(pieces)
         block, self._unplayed = self._unplayed[:count], self._unplayed[count:]
-        played[: len(block)] = np.clip(block, -1, 1)[:, None]
+        played[: len(block)] = np.minimum(np.maximum(block, -1), 1)[:, None]
         return len(block)
 
 

@@ -18,8 +18,6 @@ from rt.text import cell
 TARGET_DBFS = (-30.0, -3.0)
 """A good input level: well above a poor card's noise, and with room for the peaks."""
 
-# A click or two at full scale does no harm, so clipping takes a few samples and one in a thousand.
-_FEWEST_CLIPPED, _LEAST_CLIPPED_SHARE = 8, 1e-3
 _MUTE_SECONDS = 3
 
 
@@ -79,16 +77,16 @@ def readings(station: Readable, status: Status) -> dict[str, str]:
     return values | back_end.decoder.counters()
 
 
-def warnings(station: ReceivingStation) -> list[str]:
-    """Return what the user should know so far. It may be asked a few times a second."""
+def warnings(station: ReceivingStation, status: Status | None = None) -> list[str]:
+    """Return what the user should know so far. A recent `status` saves working that out again."""
     stream, back_end = station.stream, station.back_end
-    found = list(station.device.warnings)
+    found, status = list(station.device.warnings), status or back_end.status
     is_silent = stream.frames and stream.silent >= min(stream.frames, _MUTE_SECONDS * station.device.rate)
-    if is_silent and back_end.status.lock_time is None:
+    if is_silent and status.lock_time is None:
         found.append(
             "the input is exact zeros: check for mute, and that this program has microphone permission"
         )
-    if stream.clipped > max(_FEWEST_CLIPPED, _LEAST_CLIPPED_SHARE * stream.frames):
+    if stream.is_clipping:
         found.append(
             "the input reaches full scale and is clipping: turn down the sender's volume or the input gain"
         )
@@ -101,7 +99,7 @@ def warnings(station: ReceivingStation) -> list[str]:
         )
     if (loop := running_loop(station)) and loop.seconds_per_sample * station.link.rate > 1:
         found.append(str(too_slow(loop, loop.seconds_per_sample)))
-    return found + back_end.warnings() + station.sink_warnings()
+    return found + back_end.warnings(status) + station.sink_warnings()
 
 
 def _advice(station: ReceivingStation) -> list[str]:

@@ -20,7 +20,7 @@ from dsp.link.receiver import Receiver
 from dsp.link.settings import Link, LoopSettings
 from rt.devices.base import Device
 from rt.engine.loudspeaker import Loudspeaker
-from rt.engine.receiving import EndOfInput, Receiving, RingItem
+from rt.engine.receiving import EndOfInput, InputCallback, RingItem
 from rt.engine.ring import Ring
 from rt.engine.stream import Capture, Stream, all_running
 from rt.engine.warm_up import warm_up as warm_up
@@ -81,7 +81,7 @@ class ReceivingStation:
         self.ended = False
         """Whether `end_input` has been called on the present input."""
         with contextlib.ExitStack() as on_failure:
-            self.stream, self._receiving = self._open(device, self.receiver, channel, monitor is device)
+            self.stream, self._callback = self._open(device, self.receiver, channel, monitor is device)
             """`stream` is the present input's."""
             on_failure.callback(self.close)
             if monitor is device:
@@ -94,13 +94,13 @@ class ReceivingStation:
 
     def _open(
         self, device: Device, receiver: Receiver, channel: int | None, duplex: bool
-    ) -> tuple[Stream, Receiving]:
-        receiving = Receiving(receiver, self._ring, self._loudspeaker)
+    ) -> tuple[Stream, InputCallback]:
+        callback = InputCallback(receiver, self._ring, self._loudspeaker)
         seconds_left = self._most_seconds and max(self._most_seconds - self._seconds_so_far(), 0)
         stream = Stream(
             device,
             receiver.link.rate,
-            listen=receiving.listen,
+            listen=callback.listen,
             speak=self._loudspeaker.pull if duplex and self._loudspeaker else None,
             channel=channel,
             seconds=seconds_left,
@@ -112,7 +112,7 @@ class ReceivingStation:
         except SettingError:
             stream.close()
             raise
-        return stream, receiving
+        return stream, callback
 
     def _seconds_so_far(self) -> float:
         return self.seconds if self._started else 0.0
@@ -214,17 +214,17 @@ class ReceivingStation:
         else:
             receiver = Receiver(link, settings, self.device.rate)
             warm_up(link.mode.name, settings.bare)
-            self.receiver, change = receiver, functools.partial(self._receiving.replace, receiver)
+            self.receiver, change = receiver, functools.partial(self._callback.replace, receiver)
         self.settings = settings
         self.stream.changes.append(change)
 
     def restart(self) -> None:
         """Start the loop again from rest, on the nominal carrier."""
-        self.stream.changes.append(self._receiving.restart)
+        self.stream.changes.append(self._callback.restart)
 
     def look_near(self, carrier: float) -> None:
         """Leave the present signal for the one near `carrier`, in Hz."""
-        self.stream.changes.append(functools.partial(self._receiving.look_near, carrier))
+        self.stream.changes.append(functools.partial(self._callback.look_near, carrier))
 
     # From start to close.
 
@@ -244,7 +244,7 @@ class ReceivingStation:
     def _start_input(self) -> None:
         self._ring.capacity = _PACED_ITEMS if self.device.paced else _FAST_ITEMS
         self._ring.wait, self._ring.closed = not self.device.live, False
-        self._receiving.active, self.ended = True, False
+        self._callback.active, self.ended = True, False
         self.stream.start()
 
     def running(self) -> bool:
@@ -264,14 +264,14 @@ class ReceivingStation:
         The sinks and the loudspeaker go on, and so does a file in progress.
         """
         receiver = Receiver(self.link, self.settings)
-        stream, receiving = self._open(device, receiver, channel=None, duplex=False)
+        stream, callback = self._open(device, receiver, channel=None, duplex=False)
         self._warm_up(stream)
         # A duplex stream is kept for its output, and its callback only stops station.
         self._stop_input(keep_stream=self.stream is self._output)
         self._earlier_seconds = self.seconds
         self._earlier_dropouts += 0 if self.stream is self._output else self.stream.dropouts
-        receiving.samples = self._receiving.samples
-        self.stream, self._receiving, self.receiver = stream, receiving, receiver
+        callback.samples = self._callback.samples
+        self.stream, self._callback, self.receiver = stream, callback, receiver
         if self._loudspeaker:
             self._loudspeaker.change_input()
         for runner in self._sinks.values():
@@ -283,14 +283,14 @@ class ReceivingStation:
             return
         self.ended = self._ring.closed = True
         if keep_stream:
-            self._receiving.active = False
+            self._callback.active = False
             while self.stream.in_callback and self.stream.running():
                 self.wait(0.001)
             return
         rest = self.stream.close()
-        self._receiving.active = False
+        self._callback.active = False
         if self.stream.frames and not self.stream.hung:
-            self._receiving.finish(rest)
+            self._callback.finish(rest)
 
     def end_input(self) -> None:
         """Stop the input, and have the decoder give up what it still holds. The sinks stay open."""

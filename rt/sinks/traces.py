@@ -3,6 +3,7 @@
 import math
 from collections import deque
 from dataclasses import replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -10,7 +11,8 @@ import numpy as np
 from dsp.core.arrays import Array
 from dsp.core.signals import Symbols
 from dsp.link.chains.loop_signals import LoopSignals
-from dsp.link.settings import Link
+from dsp.link.receiver import Receiver
+from dsp.link.settings import Link, LoopSettings
 from rt.sinks.base import Block, Sink
 
 _COLUMNS = 2000  # of an overview, at least. It has up to twice as many, which is more than a figure's pixels.
@@ -86,6 +88,32 @@ class TraceKeeper(Sink[Block]):
             f"the traces and symbols begin at {self.pieces[0].start / self._rate:.3f} s: "
             "give seconds to keep them all, or take them from the blocks"
         ]
+
+
+class Retracer(Sink[Block]):
+    """Keeps only the chain's audio, and makes the pieces again if they are ever wanted.
+
+    They take six times the memory, and most scripts never read them. A built-in receiver gives the same
+    result for the same audio, so this serves wherever nothing else acts on it.
+    """
+
+    takes = (Block,)
+
+    def __init__(self, link: Link, settings: LoopSettings) -> None:
+        self._link, self._settings = link, settings
+        self._audio: list[Array] = []
+
+    def take(self, item: Block) -> None:
+        if not item.is_tail:
+            self._audio.append(item.reception.input)
+
+    @cached_property
+    def pieces(self) -> list[Piece]:
+        receiver, pieces, start = Receiver(self._link, self._settings), [], 0
+        for audio in self._audio:
+            pieces.append(Piece.of(Block(receiver.process(audio), receiver.description, start)))
+            start += len(audio)
+        return [*pieces, Piece.of(Block(receiver.flush(), receiver.description, start, is_tail=True))]
 
 
 class Overview(Sink[Block]):

@@ -24,6 +24,9 @@ _CHARACTERS_PER_FAULT, _OPENING_CREDIT, _MOST_CREDIT = 3, 12, 30
 # Symbols are all of one size, and speech is not. For the sizes a and b of two in a row, 2ab/(a² + b²)
 # is 0.9 on average at an Es/N0 of 7 dB, and about 0.7 for speech.
 _LEAST_EVENNESS = 0.85
+# Noise and fading disturb Q as much as they make the sizes uneven. A wrong baud rate leaves Q alone. So the
+# misfit, ((a − b)² − 3(qa² + qb²))/(a² + b²), is about 0 or less at the right rate, and 0.2 at a wrong one.
+_MOST_MISFIT, _MISFIT_SYMBOLS = 0.08, 32
 _FEWEST_KINDS = 6  # of character; a repeating waveform gives the same few again and again
 
 
@@ -85,13 +88,12 @@ class Psk31Decoder(Decoder):
         super().__init__()
         self._squelch = Squelch()
         self._characters = codecs.getincrementaldecoder("utf-8")("costaslab.cp1252")
-        self._word, self._last_value, self._word_is_whole = "", 0.0, False
+        self._word, self._word_is_whole = "", False
+        self._last_symbol, self._misfit = 0j, 0.0
         self._extra_zeros = self._ones = self._credit = 0
         self._flawless, self._evenness_sum = False, 0.0
         self._kinds: set[int] = set()
-        self._unproved = (
-            bytearray()
-        )  # characters that wait until the bits have shown themselves to be Varicode
+        self._unproved = bytearray()  # characters that wait until the bits have proved to be Varicode
         self._is_varicode = self._has_made_sense = False
         self._good_words = self._faults = 0
         self._after_carriage_return, self._in_transmission, self._line_length = False, False, 0
@@ -100,7 +102,8 @@ class Psk31Decoder(Decoder):
         messages, squelch = list[Message](), self._squelch
         for symbol, carrier in zip(symbols.values.tolist(), symbols.carrier_detected.tolist(), strict=True):
             squelch.add(symbol, carrier)
-            value, last, self._last_value = symbol.real, self._last_value, symbol.real
+            value, last = symbol.real, self._last_symbol.real
+            self._add_to_misfit(symbol)
             self._add_bit((value > 0) == (last > 0))
             if self._word and self._ones < LONGEST_WORD and squelch.is_open:
                 self._evenness_sum += 2 * abs(value * last) / (value**2 + last**2 + 1e-300) - _LEAST_EVENNESS
@@ -125,6 +128,13 @@ class Psk31Decoder(Decoder):
         self._in_transmission, self._line_length = False, 0
         return [Text(text, is_last=True, is_typed=True)]
 
+    def _add_to_misfit(self, symbol: complex) -> None:
+        last, self._last_symbol = self._last_symbol, symbol
+        unexplained = (abs(symbol.real) - abs(last.real)) ** 2 - 3 * (symbol.imag**2 + last.imag**2)
+        misfit = unexplained / (abs(symbol) ** 2 + abs(last) ** 2 + 1e-300)
+        if self._squelch.age >= _SETTLING_SYMBOLS:
+            self._misfit += (misfit - self._misfit) / min(self._squelch.age, _MISFIT_SYMBOLS)
+
     def _add_bit(self, bit: bool) -> None:
         self._ones = self._ones + 1 if bit else 0
         if self._squelch.age < _SETTLING_SYMBOLS:
@@ -147,7 +157,7 @@ class Psk31Decoder(Decoder):
         """Return the bytes that the squelch has passed, and judge whether they are really Varicode."""
         words, self._squelch.waiting = self._squelch.waiting, []
         for byte, is_ragged in words:
-            is_good = byte is not None and not is_ragged
+            is_good = byte is not None and not is_ragged and self._misfit < _MOST_MISFIT
             self._credit = min(
                 max(self._credit + (1 if is_good else -_CHARACTERS_PER_FAULT), 0), _MOST_CREDIT
             )
@@ -161,7 +171,7 @@ class Psk31Decoder(Decoder):
             self._is_varicode |= self._credit >= _OPENING_CREDIT and len(self._kinds) >= _FEWEST_KINDS
         is_text = self._credit >= 2 * _OPENING_CREDIT and len(self._kinds) >= _FEWEST_KINDS
         self._has_made_sense |= is_text and self._evenness_sum > 0
-        if not self._is_varicode:
+        if not self._is_varicode or self._misfit > _MOST_MISFIT:
             del self._unproved[: -4 * _MOST_CREDIT]
             return b""
         passed, self._unproved = bytes(self._unproved), bytearray()

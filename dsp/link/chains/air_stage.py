@@ -5,10 +5,10 @@ from collections import deque
 
 import numpy as np
 
+from dsp.air.receiver import AirReceiver
 from dsp.core.spelling import spelt
 from dsp.framing.air import frame
 from dsp.framing.air.decoder import AirDecoder
-from dsp.framing.air.receiver import AirReceiver
 from dsp.framing.air.report import FrameReport
 from dsp.framing.base import Decoder, Message
 from dsp.link.meters import Status

@@ -27,11 +27,11 @@ from dsp.link.chains.symbol_stage import SymbolBlock, SymbolStage, baseband_betw
 from dsp.link.chains.timing_aid import TimingAid
 from dsp.link.equalizer.running import packet_equalizer
 from dsp.link.input.analytic import AnalyticFilter
-from dsp.link.lock.alignment import Detector, add_input, add_outputs, end_interval
+from dsp.link.lock.alignment import LockDetector, add_input, add_outputs, end_interval
 from dsp.link.lock.supervisor import Carrier, Evidence, State
 from dsp.link.reception import Reception
 from dsp.link.settings import Link, LoopSettings
-from dsp.timing.recovery import Strobes, restart_timing
+from dsp.timing.recovery import restart_timing
 
 _LEVELLING_SECONDS = 0.1  # many periods of AM's tone, and yet quicker than a noise suppressor's fade
 _SLIPPING = 0.012  # of the baud rate: more than one slip in an interval, or than a drift of 80 Hz/s explains
@@ -40,7 +40,7 @@ _LEVELLING_CEILING = 4.0  # times the rms, which only the first moment of a sign
 
 @kernel
 def _run_path(
-    z: Array, phase: Array, stage: SymbolBlock, detector: Detector, searching: bool, strobes: int
+    z: Array, phase: Array, stage: SymbolBlock, detector: LockDetector, searching: bool, strobes: int
 ) -> int:
     """Take the loop's output on until the block ends or a decision is due. Return the count of strobes."""
     while detector.now < stage.start + stage.length:
@@ -73,7 +73,7 @@ class BareChain(SupervisedChain):
         self.delay = measure_delay(self.demodulator, link, settings.amplitude)
         self.symbol_delay = self.delay + self._stage.delay
         self.tail = self.symbol_delay + link.samples(0.25) + 3
-        self._timing_aid = TimingAid(link, self._stage, self._search, 0, self.delay - self._analytic.delay)
+        self._timing_aid = TimingAid(link, self._stage, self._input, 0, self.delay - self._analytic.delay)
         self._audio_line = Delay(self.delay, np.float32)
         self._packets = packet_equalizer(link)
         self._phase_offset = 0.0
@@ -105,18 +105,20 @@ class BareChain(SupervisedChain):
         super().restart(near)
 
     def process(self, audio: Array) -> Reception:
-        start, count, loop_input = int(self._detector.now), len(audio), audio
+        start, count = int(self._detector.now), len(audio)
+        loop_input = audio
         if self.settings.levelled:
             rms = self.settings.amplitude * (self.link.mean_square_message / 2) ** 0.5
             loop_input = self._leveller.process(audio).real * np.float32(rms)
         trace = self.demodulator.process(loop_input)
-        self._z, self._phase = self._analytic.process(audio), trace.phase + self._phase_offset
-        self._search.add(self._z)
+        self._phase = trace.phase + self._phase_offset
+        self._z = self._analytic.process(audio)
+        self._input.add(self._z)
         self._block, self._strobes = self._stage.begin(start, count), 0
         output = baseband_between(self._block, start, start + count)
         output.real, output.imag = trace.i, trace.q
         locked, detected = self._supervise(count)
-        strobes = Strobes(*(values[: self._strobes] for values in self._block.strobes))
+        strobes = self._block.strobes.first(self._strobes)
         found = self._supervisor.carrier
         return self._reception(
             found_carrier=found.frequency if found else None,
@@ -151,7 +153,7 @@ class BareChain(SupervisedChain):
         # A false lock in QPSK lies a quarter of the baud rate away, so the band can rule it out.
         return Evidence(carrier and carrier._replace(is_certain=True), vco, float(detector.alignment))
 
-    def _obey(self, jump: Carrier | None, earlier: State) -> None:
+    def _steer(self, jump: Carrier | None, earlier: State) -> None:
         """A bare loop takes no orders, but the symbol timing after it does."""
         now = int(self._detector.now)
         if self.link.mode.has_symbols and self.link.constellation.symmetry == 2:

@@ -7,6 +7,7 @@ import numpy as np
 
 from dsp.core.arrays import Array
 from dsp.framing.base import Decoder
+from dsp.link.input.history import InputHistory
 from dsp.link.lock.alignment import make_detector
 from dsp.link.lock.supervisor import Carrier, Evidence, Pace, State, Supervisor
 from dsp.link.reception import Reception, StateChange
@@ -62,10 +63,12 @@ class SupervisedChain(Chain):
     """
 
     pace = Pace()
+    search_class = CarrierSearch
 
     def __init__(self, link: Link, settings: LoopSettings, search_ahead: int) -> None:
         super().__init__(link, settings)
-        self._search = CarrierSearch(link, search_ahead)
+        self._input = InputHistory(link, search_ahead)
+        self._search = self.search_class(link, self._input, search_ahead)
         self._detector = make_detector(link.constellation)
         self._changes: list[StateChange] = []
         self._jumps: list[int] = []
@@ -85,7 +88,7 @@ class SupervisedChain(Chain):
     def _evidence(self, now: int) -> Evidence: ...
 
     @abstractmethod
-    def _obey(self, jump: Carrier | None, earlier: State) -> None:
+    def _steer(self, jump: Carrier | None, earlier: State) -> None:
         """Set the signal path as the supervisor now wants it. Its state was `earlier` before."""
 
     def _start_supervising(self) -> None:
@@ -97,15 +100,17 @@ class SupervisedChain(Chain):
         self._search.look_near(near)
         self._fresh_carrier = None
         self._start_supervising()
-        self._obey(None, earlier)
+        self._steer(None, earlier)
 
     def _supervise(self, samples: int) -> tuple[Array, Array]:
-        """Take the signal path through a block of that many samples, which the search has been given.
+        """Take the signal path through a block of that many samples, which is in the input's history.
 
         Return, for each symbol, whether the receiver was locked and whether a carrier was detected.
         """
         detector = self._detector
-        block_end, flags, counts, symbols, finished = int(detector.now) + samples, [], [], 0, False
+        block_end = int(detector.now) + samples
+        flags, counts = [], []  # the state during each run of the path, and how many symbols the run gave
+        symbols, finished = 0, False
         while not finished:
             if self.ending:
                 self._call_supervisor_when(intervals=samples + int(detector.quiet_intervals))
@@ -119,8 +124,8 @@ class SupervisedChain(Chain):
                 detector.decision_due = finished = False
                 if self._decide():
                     self._jumps.append(symbols)
-        locked, detected = np.array(flags).T.repeat(counts, axis=1)
-        return locked, detected
+        per_symbol = np.array(flags).T.repeat(counts, axis=1)
+        return per_symbol[0], per_symbol[1]
 
     def _search_ahead(self, block_end: int) -> None:
         """The search needs only the input, so it can tell at once how far the path may run undisturbed."""
@@ -151,7 +156,7 @@ class SupervisedChain(Chain):
         jump = self._supervisor.decide(evidence)
         is_under_vco = evidence.carrier and evidence.carrier.agrees_with(evidence.vco)
         self._fresh_carrier = evidence.carrier if is_under_vco else None
-        self._obey(jump, earlier)
+        self._steer(jump, earlier)
         self._plan_next_interval()
         is_new = jump is not None and (earlier is State.SEARCHING or not jump.agrees_with(evidence.vco))
         return is_new and (self.settings.acquire or (self.settings.bare and earlier is State.SEARCHING))
@@ -171,7 +176,7 @@ class SupervisedChain(Chain):
             self._call_supervisor_when(intervals=0)
         on_tone = supervisor.carrier is not None and supervisor.carrier.is_tone
         change = StateChange(int(detector.now), supervisor.state, on_tone)
-        if change[1:] != self._last_change[1:]:
+        if change.state is not self._last_change.state or change.on_tone != self._last_change.on_tone:
             self._changes.append(change)
             self._last_change = change
 

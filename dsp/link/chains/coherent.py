@@ -32,11 +32,11 @@ from dsp.link.chains.symbol_stage import SymbolBlock, SymbolStage, baseband_betw
 from dsp.link.chains.timing_aid import TimingAid
 from dsp.link.equalizer.running import packet_equalizer
 from dsp.link.input.analytic import AnalyticFilter, blanker_for
-from dsp.link.lock.alignment import Detector, add_input, add_outputs, end_interval
+from dsp.link.lock.alignment import LockDetector, add_input, add_outputs, end_interval
 from dsp.link.lock.supervisor import LOCKED_INTERVAL, Carrier, Evidence, State
 from dsp.link.reception import Reception
 from dsp.link.settings import Link, LoopSettings
-from dsp.timing.recovery import Strobes, restart_timing
+from dsp.timing.recovery import restart_timing
 
 _BAND_FILTER_SLACK = 0.02  # of the baud rate; a filter this far off its signal loses under 0.01 dB
 
@@ -60,10 +60,12 @@ class Path(NamedTuple):
     loop: Loop
     drift: DriftState
     output_agc: AgcState
-    detector: Detector
+    detector: LockDetector
 
 
-class Block(NamedTuple):
+class Signals(NamedTuple):
+    """Those of one block."""
+
     z: Array
     """The analytic signal, up to the block's end."""
     delayed: Array
@@ -78,7 +80,7 @@ class Block(NamedTuple):
 
 
 @kernel
-def _run_path(path: Path, block: Block) -> None:
+def _run_path(path: Path, block: Signals) -> None:
     """Run the diagram above, an interval at a time, until the block ends or a decision is due."""
     controls, detector, stage, loop = path.controls, path.detector, block.stage, path.loop.state
     margin, sector = len(stage.taps) // 2, math.tau / path.loop.detector.order
@@ -133,7 +135,7 @@ class CoherentChain(SupervisedChain):
         )
         self._loop_delay = link.samples(mode.lookahead) + self._stage.delay
         super().__init__(link, settings, search_ahead=self._loop_delay)
-        self._timing_aid = TimingAid(link, self._stage, self._search, self._loop_delay)
+        self._timing_aid = TimingAid(link, self._stage, self._input, self._loop_delay)
         self.delay = self._analytic.delay + self._loop_delay
         self.symbol_delay = self.delay + self._stage.delay
         self.tail = self.symbol_delay + link.samples(0.25) + 3
@@ -176,11 +178,12 @@ class CoherentChain(SupervisedChain):
         super().restart(near)
 
     def process(self, audio: Array) -> Reception:
-        z, start, count = self._analytic.process(audio), int(self._detector.now), len(audio)
-        self._search.add(z)
-        delayed = self._search.history[start - self._search.origin - self._loop_delay - self._stage.delay :]
+        start, count = self._input.end, len(audio)
+        z = self._analytic.process(audio)
+        self._input.add(z)
+        delayed = self._input.since(start - self._loop_delay - self._stage.delay)
         self._path.controls.strobes = 0
-        self._block = block = Block(
+        self._block = block = Signals(
             z=z,
             delayed=delayed,
             nominal=self._loop.nominal.advance(count),
@@ -191,7 +194,7 @@ class CoherentChain(SupervisedChain):
             drive=np.empty(count, np.float32),
         )
         locked, detected = self._supervise(count)
-        strobes = Strobes(*(values[: len(locked)] for values in block.stage.strobes))
+        strobes = block.stage.strobes.first(len(locked))
         return self._reception(
             start=start,
             input=audio,
@@ -217,10 +220,11 @@ class CoherentChain(SupervisedChain):
         vco = self._loop.frequency  # before lock the intervals are short, and this is the steadier measure
         if state.is_lock:
             vco = self.link.carrier + detector.phase_advance / math.tau * self.link.rate / detector.interval
-        loyal = state.is_lock or (state is State.PULLING_IN and self.settings.acquire)
-        return Evidence(self._search.find(now, vco if loyal else None), vco, float(detector.alignment))
+        prefer_current_carrier = state.is_lock or (state is State.PULLING_IN and self.settings.acquire)
+        carrier = self._search.find(now, vco if prefer_current_carrier else None)
+        return Evidence(carrier, vco, float(detector.alignment))
 
-    def _obey(self, jump: Carrier | None, earlier: State) -> None:
+    def _steer(self, jump: Carrier | None, earlier: State) -> None:
         link, loop, supervisor, now = self.link, self._loop, self._supervisor, int(self._detector.now)
         if jump and self.settings.acquire and not self.settings.open_loop:
             # The nominal oscillator has been advanced to the block's end already.

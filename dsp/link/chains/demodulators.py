@@ -1,5 +1,7 @@
 """Makes the `Demodulator` that a link's settings ask for, and measures a demodulator's delay."""
 
+from typing import Any
+
 import numpy as np
 
 from dsp.carrier.tuned_costas import CostasDemodulator
@@ -10,25 +12,24 @@ from dsp.link.settings import Link, LoopSettings
 _BURST_SECONDS, _LONGEST_DELAY_SECONDS = 0.016, 0.25
 
 
-def _arguments(link: Link, settings: LoopSettings) -> tuple[float, float, float, str, float, float, str]:
-    bandwidth, detector = settings.design(link).bandwidth, link.mode.detector
-    return (
-        link.rate,
-        link.carrier,
-        bandwidth,
-        detector,
-        settings.damping,
-        settings.amplitude,
-        settings.hilbert,
-    )
+def _arguments(link: Link, settings: LoopSettings) -> dict[str, Any]:
+    return {
+        "rate": link.rate,
+        "carrier": link.carrier,
+        "bandwidth": settings.design(link).bandwidth,
+        "detector": link.mode.detector,
+        "damping": settings.damping,
+        "amplitude": settings.amplitude,
+        "hilbert": settings.hilbert,
+    }
 
 
 def tuned_loop(link: Link, settings: LoopSettings) -> CostasDemodulator:
-    return CostasDemodulator(*_arguments(link, settings))
+    return CostasDemodulator(**_arguments(link, settings))
 
 
 def textbook_loop(link: Link, settings: LoopSettings) -> TextbookDemodulator:
-    return TextbookDemodulator(*_arguments(link, settings))
+    return TextbookDemodulator(**_arguments(link, settings))
 
 
 def bare_demodulator(link: Link, settings: LoopSettings) -> Demodulator:

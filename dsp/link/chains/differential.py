@@ -1,10 +1,10 @@
 """The chain for differential BPSK on short wave, where no one loop bandwidth suits every channel.
 
-    audio -> analytic --> tuner -> matched filter -> timing -+-> sequence detector -> symbols
+    audio -> analytic --> mixer -> matched filter -> timing -+-> sequence detector -> symbols
                             ^                                |
                             '---- frequency-locked loop <----'
 
-The tuner only keeps the signal in the matched filter's band. The sequence detector tracks the phase
+The mixer only keeps the signal in the matched filter's band. The sequence detector tracks the phase
 (see dsp/carrier/sequence.py), and the VCO in the scopes is the two together.
 """
 
@@ -28,21 +28,21 @@ from dsp.link.chains.base import SupervisedChain
 from dsp.link.chains.loop_signals import OUTPUT_LEVEL, Sampled
 from dsp.link.chains.symbol_stage import SymbolBlock, SymbolStage, baseband_between, filter_and_sample
 from dsp.link.input.analytic import AnalyticFilter, blanker_for
-from dsp.link.lock.alignment import Detector, end_interval
+from dsp.link.lock.alignment import LockDetector, end_interval
 from dsp.link.lock.supervisor import Carrier, Evidence, Pace, State
 from dsp.link.reception import Reception
 from dsp.link.search.psk31 import StationSearch
 from dsp.link.settings import Link, LoopSettings
 from dsp.timing.recovery import restart_timing
 
-_TUNER_GAIN = 1 / 20  # a symbol; at 31.25 baud the tuner then lags a drift of 2 Hz/s by 1.3 Hz
+_MIXER_GAIN = 1 / 20  # a symbol; at 31.25 baud the mixer then lags a drift of 2 Hz/s by 1.3 Hz
 _TIMING_AGE_AFTER_JUMP = 100  # the search's estimate of the timing is as good as the loop's by this age
 _NEAR_ENOUGH = 0.06  # of the baud rate; a smaller jump would disturb the trackers more than it helps
 _WIDEST_LOOP = 0.3  # of the baud rate; a loop that runs once a symbol is unstable not far above this
 _LAG = DECISION_DELAY + 2  # symbols by which the scopes wait for the phase
 
 
-class Tuner:
+class Mixer:
     """Its phase and frequency leave out the nominal carrier's, and are in turns."""
 
     nominal: float
@@ -67,46 +67,46 @@ class Decisions(NamedTuple):
 
 
 @inner_kernel
-def _take_symbol(y: complex, period: float, tuner: Tuner, detector: Detector, bank: Sequence) -> None:
-    detect(bank, y, math.tau * tuner.frequency * period)
+def _take_symbol(y: complex, period: float, mixer: Mixer, detector: LockDetector, bank: Sequence) -> None:
+    detect(bank, y, math.tau * mixer.frequency * period)
     i, q = bank.state.newest.real, bank.state.newest.imag
     detector.aligned_power += i * i - q * q
     detector.output_power += i * i + q * q
-    change, tuner.last_symbol = y * tuner.last_symbol.conjugate(), y
-    if tuner.follows:  # squaring removes the data; a symbol in a fade counts for little
+    change, mixer.last_symbol = y * mixer.last_symbol.conjugate(), y
+    if mixer.follows:  # squaring removes the data; a symbol in a fade counts for little
         radians = change.real * change.imag / (abs(change) * max(abs(change), bank.state.power) + 1e-300)
-        tuner.next_frequency += _TUNER_GAIN * radians / (math.tau * period)
+        mixer.next_frequency += _MIXER_GAIN * radians / (math.tau * period)
 
 
 @kernel
 def _run_path(
     z: Array,
     stage: SymbolBlock,
-    tuner: Tuner,
-    detector: Detector,
+    mixer: Mixer,
+    detector: LockDetector,
     bank: Sequence,
-    tuner_phase: Array,
+    mixer_phase: Array,
     out: Decisions,
 ) -> None:
     """Run the diagram above until the block ends or a decision is due."""
     while detector.now < stage.start + stage.length:
-        start, stop = detector.now, min(detector.end, stage.start + stage.length, tuner.time + tuner.step)
+        start, stop = detector.now, min(detector.end, stage.start + stage.length, mixer.time + mixer.step)
         turns = np.empty(stop - start, np.float32)
         for n in range(start, stop):
-            phase = tuner.phase + tuner.frequency * (n - tuner.time)
-            tuner_phase[n - stage.start], whole = math.tau * phase, phase + tuner.nominal * n
+            phase = mixer.phase + mixer.frequency * (n - mixer.time)
+            mixer_phase[n - stage.start], whole = math.tau * phase, phase + mixer.nominal * n
             turns[n - start] = whole - np.rint(whole)
         mix_down(z[start - stage.start : stop - stage.start], turns, baseband_between(stage, start, stop))
-        earlier, tuner.strobes = tuner.strobes, filter_and_sample(stage, start, stop, tuner.strobes)
-        for k in range(earlier, tuner.strobes):
-            _take_symbol(stage.strobes.symbols[k], stage.timing.period, tuner, detector, bank)
+        earlier, mixer.strobes = mixer.strobes, filter_and_sample(stage, start, stop, mixer.strobes)
+        for k in range(earlier, mixer.strobes):
+            _take_symbol(stage.strobes.symbols[k], stage.timing.period, mixer, detector, bank)
             out.symbols[k], out.phases[k] = bank.state.symbol, bank.state.phase
         detector.now = stop
-        if stop == tuner.time + tuner.step:
-            tuner.phase += tuner.frequency * tuner.step
-            tuner.time, tuner.frequency = stop, tuner.next_frequency
+        if stop == mixer.time + mixer.step:
+            mixer.phase += mixer.frequency * mixer.step
+            mixer.time, mixer.frequency = stop, mixer.next_frequency
         if stop == detector.end:
-            if tuner.searching:  # noise would lead the timing loop astray
+            if mixer.searching:  # noise would lead the timing loop astray
                 restart_timing(stage.timing, 0)
             if end_interval(detector, 0.0):
                 return
@@ -127,6 +127,7 @@ def _phase_error(output: Array) -> Array:
 
 class DifferentialChain(SupervisedChain):
     pace = Pace(proof=32, locked_interval=32)
+    search_class = StationSearch
     _search: StationSearch
 
     def __init__(self, link: Link, settings: LoopSettings) -> None:
@@ -134,20 +135,19 @@ class DifferentialChain(SupervisedChain):
         self._stage = _MatchedStage(link)
         self._ahead, self._lag = link.samples(link.mode.lookahead), link.samples(_LAG)
         super().__init__(link, settings, search_ahead=self._ahead)
-        self._search = StationSearch(link, self._ahead)
         self.nominal_delay = late = self._stage.delay + self._lag
         self.delay = self.symbol_delay = self.lookahead = self._analytic.delay + self._ahead + late
         self.tail = self.delay + link.samples(0.25) + 3
-        self._tuner = record(Tuner, nominal=link.carrier / link.rate, step=link.samples(1), searching=True)
+        self._mixer = record(Mixer, nominal=link.carrier / link.rate, step=link.samples(1), searching=True)
         self._bank = sequence.make_sequence()
         self._agc = Agc(link.rate, 64 / link.baud, OUTPUT_LEVEL, ceiling=1)
         # The scopes' signals wait here for the phase.
         self._audio, self._baseband = Delay(late, np.float32), Delay(late)
-        self._matched, self._tuner_phase = Delay(self._lag), Delay(late, float)
+        self._matched, self._mixer_phase = Delay(self._lag), Delay(late, float)
         self._strobe_times = Delay(DECISION_DELAY, float)
         self._strobe_times.past[:] = np.arange(-DECISION_DELAY, 0) * link.samples_per_symbol
         self._known_times, self._known_phases = np.array([-2.0 * late]), np.zeros(1)
-        self._last_phase = 0.0
+        self._last_phase = Delay(1, float)
         self.configure(settings)
 
     def configure(self, settings: LoopSettings) -> None:
@@ -169,14 +169,15 @@ class DifferentialChain(SupervisedChain):
         super().restart(near)
 
     def process(self, audio: Array) -> Reception:
-        start, count = int(self._detector.now), len(audio)
-        self._search.add(self._analytic.process(audio))
-        self._z = self._search.history[start - self._search.origin - self._ahead :][:count]
-        self._block, self._tuner.strobes = self._stage.begin(start, count), 0
+        start, count = self._input.end, len(audio)
+        self._input.add(self._analytic.process(audio))
+        self._z = self._input.since(start - self._ahead)[:count]
+        self._block = self._stage.begin(start, count)
+        self._mixer.strobes = 0
         room = len(self._block.strobes.times)
         self._decisions = Decisions(np.empty(room, complex), np.empty(room))
-        tuner_phase = self._tuner_phase.make_room(count)
-        self._new_tuner_phase = tuner_phase[self._tuner_phase.samples :]
+        mixer_phase = self._mixer_phase.make_room(count)
+        self._new_mixer_phase = mixer_phase[self._mixer_phase.samples :]
         locked, detected = self._supervise(count)
 
         symbols = len(locked)
@@ -185,9 +186,8 @@ class DifferentialChain(SupervisedChain):
         turn = np.exp(-1j * (phase % math.tau).astype(np.float32))
         baseband, matched = self._stage.end(self._block)
         output = self._agc.process(self._baseband.extend(baseband)[:count] * turn)
-        phase += tuner_phase[:count]
-        advance = np.diff(phase, prepend=self._last_phase)
-        self._last_phase = float(phase[-1]) if count else self._last_phase
+        phase += mixer_phase[:count]
+        advance = phase - self._last_phase.extend(phase)[:count]
         return self._reception(
             start=start,
             input=audio,
@@ -202,18 +202,19 @@ class DifferentialChain(SupervisedChain):
 
     def _between_symbols(self, times: Array, phases: Array, start: int, count: int) -> Array:
         """Return the sequence detector's phase at each sample of the block, given that of the new symbols."""
-        times, phases = np.append(self._known_times, times), np.append(self._known_phases, phases)
+        times = np.concatenate((self._known_times, times))
+        phases = np.concatenate((self._known_phases, phases))
         self._known_times, self._known_phases = times[-_LAG:], phases[-_LAG:]
         return np.asarray(np.interp(np.arange(start, start + count), times, phases))
 
     def _run(self) -> tuple[bool, int]:
-        tuner, phase = self._tuner, self._new_tuner_phase
-        _run_path(self._z, self._block, tuner, self._detector, self._bank, phase, self._decisions)
-        return True, int(tuner.strobes)
+        mixer, phase = self._mixer, self._new_mixer_phase
+        _run_path(self._z, self._block, mixer, self._detector, self._bank, phase, self._decisions)
+        return True, int(mixer.strobes)
 
     @property
     def _vco(self) -> float:
-        return self.link.carrier + float(self._tuner.next_frequency) * self.link.rate
+        return self.link.carrier + float(self._mixer.next_frequency) * self.link.rate
 
     def _evidence(self, now: int) -> Evidence:
         supervisor, vco, alignment = self._supervisor, self._vco, float(self._detector.alignment)
@@ -232,7 +233,7 @@ class DifferentialChain(SupervisedChain):
         super()._plan_next_interval()
         self._call_supervisor_when(intervals=0)  # the station that the user named may come on at any time
 
-    def _obey(self, jump: Carrier | None, earlier: State) -> None:
+    def _steer(self, jump: Carrier | None, earlier: State) -> None:
         supervisor, now = self._supervisor, int(self._detector.now)
         if jump and self.settings.acquire:
             is_far = abs(jump.frequency - self._vco) > _NEAR_ENOUGH * self.link.baud
@@ -240,9 +241,9 @@ class DifferentialChain(SupervisedChain):
                 self._retune(jump.frequency)
             restart_timing(self._stage.timing.state, _TIMING_AGE_AFTER_JUMP)
             self._stage.timing.move_to(now + self._stage.delay + jump.symbol_time, now)
-        self._tuner.searching = supervisor.state is State.SEARCHING
-        self._tuner.follows = not (supervisor.coasting and self.settings.acquire)
+        self._mixer.searching = supervisor.state is State.SEARCHING
+        self._mixer.follows = not (supervisor.coasting and self.settings.acquire)
 
     def _retune(self, hz: float) -> None:
-        self._tuner.next_frequency = (hz - self.link.carrier) / self.link.rate
+        self._mixer.next_frequency = (hz - self.link.carrier) / self.link.rate
         sequence.restart_sequence(self._bank, math.tau * (hz - self.link.carrier) / self.link.baud)

@@ -1,8 +1,8 @@
 """The chain for QPSK and above, in which the carrier loop runs once a symbol, after the equalizer.
 
-    audio -> analytic -> tuner -> matched filter -> timing -> equalizer and carrier loop -> symbols
+    audio -> analytic -> mixer -> matched filter -> timing -> equalizer and carrier loop -> symbols
 
-These constellations are too dense for a loop that sees the pulses between the symbols. So the tuner
+These constellations are too dense for a loop that sees the pulses between the symbols. So the mixer
 only brings the signal into the matched filter's band, and the loop removes the offset that is left.
 The VCO's phase and drive in the scopes are those of the two together.
 """
@@ -23,22 +23,23 @@ from dsp.filters.oscillator import Oscillator, Ramp, fill_ramp, mix_down
 from dsp.link.chains.base import SupervisedChain
 from dsp.link.chains.loop_signals import BetweenSymbols
 from dsp.link.chains.symbol_stage import SymbolBlock, SymbolStage, baseband_between, filter_and_sample
-from dsp.link.equalizer.running import KEPT, LAG, EqualizerStage, Tape, advance, record_symbols
+from dsp.link.equalizer.running import KEPT, LAG, Attempt, EqualizerStage, Tape, advance, record_symbols
 from dsp.link.equalizer.training import Training
 from dsp.link.input.analytic import AnalyticFilter
-from dsp.link.lock.alignment import Detector, add_input, add_outputs, end_interval
+from dsp.link.lock.alignment import LockDetector, add_input, add_outputs, end_interval
 from dsp.link.lock.supervisor import LOCKED_INTERVAL, Carrier, Evidence, Pace, State
 from dsp.link.reception import Reception
 from dsp.link.settings import Link, LoopSettings
 from dsp.timing.recovery import restart_timing
 
-# Offsets from the tuner, as shares of the baud rate.
+# Offsets from the mixer, as shares of the baud rate.
 _LARGEST_OFFSET = 0.05  # the equalizer can make up for a matched filter that is this far off
-_LARGEST_DRIFT = 0.005  # the tuner follows in steps this small, so the equalizer hardly sees a change
+_LARGEST_DRIFT = 0.005  # the mixer follows in steps this small, so the equalizer hardly sees a change
 _LINE_TOLERANCE = 0.01  # five bins of the blind search
 
 _SYMBOLS_BEHIND = 64  # more than the output can lag the equalizer, even with the timing loop at its fastest
 _GONE = 0.3  # of the power at the last training; 64 symbols of 16-QAM vary by a tenth
+_SILENT = 1e-4  # the same for an aligned output. The hum filter's ringing is aligned too.
 _TIMING_FROM_SEARCH = 48  # symbols
 _LARGEST_TIMING_ERROR = 0.2  # symbols; three deviations of the search's estimate, from 100 symbols of 16-QAM
 _TIMING_PATIENCE = 4 * LAG  # symbols after which a timing loop that has found nothing is made wide again
@@ -46,11 +47,11 @@ _TIMING_PATIENCE = 4 * LAG  # symbols after which a timing loop that has found n
 
 class Controls:
     searching: bool
-    tuner_time: int
-    """The sample at which the tuner's ramp begins."""
-    tuner_phase: float
+    mixer_time: int
+    """The sample at which the mixer's ramp begins."""
+    mixer_phase: float
     """Its phase there, less the nominal carrier's."""
-    tuner_offset: float
+    mixer_offset: float
     """Its frequency less the nominal carrier, in radians a sample."""
     usual_offset: float
     """The loop's frequency when the equalizer was trained, in radians a symbol."""
@@ -62,21 +63,21 @@ class Controls:
 class Path(NamedTuple):
     controls: Controls
     drift: DriftState
-    detector: Detector
+    detector: LockDetector
 
 
 @kernel
-def _run_path(path: Path, z: Array, tuner: Ramp, stage: SymbolBlock, tape: Tape) -> None:
+def _run_path(path: Path, z: Array, mixer: Ramp, stage: SymbolBlock, tape: Tape) -> None:
     """Run the diagram above until the block ends, a preamble comes, or a decision is due."""
     controls, detector, loop, out = path.controls, path.detector, tape.equalizer.state, tape.out
     hz_per_radian, filter_delay = controls.rate / math.tau, len(stage.taps) // 2
     while True:
         first = tape.position.next
         controls.at_preamble = advance(tape)
-        for k in range(first, tape.position.next):  # add the tuner's share to the loop's phase and drive
-            elapsed = tape.times[k] - filter_delay - controls.tuner_time
-            out.phase[k] += controls.tuner_phase + controls.tuner_offset * elapsed
-            out.drive[k] = (out.drive[k] / stage.timing.period + controls.tuner_offset) * hz_per_radian
+        for k in range(first, tape.position.next):  # add the mixer's share to the loop's phase and drive
+            elapsed = tape.times[k] - filter_delay - controls.mixer_time
+            out.phase[k] += controls.mixer_phase + controls.mixer_offset * elapsed
+            out.drive[k] = (out.drive[k] / stage.timing.period + controls.mixer_offset) * hz_per_radian
         # A preamble has passed its own test, and in 16-QAM it lies on the ring that the detector ignores.
         data = min(max(tape.position.known_until, first), tape.position.next)
         detector.aligned_power += data - first
@@ -97,7 +98,7 @@ def _run_path(path: Path, z: Array, tuner: Ramp, stage: SymbolBlock, tape: Tape)
             return
 
         piece, turns = z[start - stage.start : stop - stage.start], np.empty(stop - start, np.float32)
-        fill_ramp(tuner, start - controls.tuner_time, turns)
+        fill_ramp(mixer, start - controls.mixer_time, turns)
         mix_down(piece, turns, baseband_between(stage, start, stop))
         earlier, controls.strobes = controls.strobes, filter_and_sample(stage, start, stop, controls.strobes)
         record_symbols(tape, stage.strobes, earlier, controls.strobes)
@@ -119,11 +120,11 @@ class EqualizedChain(SupervisedChain):
         known = link.framing.known_symbols
         assert known, "this chain needs a framing that has a preamble"
         self._equalizer = EqualizerStage(link, known)
-        self._tuner = Oscillator(link.rate, link.carrier)
+        self._mixer = Oscillator(link.rate, link.carrier)
         self._path = Path(
             record(Controls, searching=True, rate=link.rate), record(DriftState), self._detector
         )
-        self._preamble: tuple[Training, bool] | None = None  # met since the last decision
+        self._preamble: Attempt | None = None  # met since the last decision
         self._blind: Training | None = None
         self._timing_corrected = False
         self.configure(settings)
@@ -140,13 +141,16 @@ class EqualizedChain(SupervisedChain):
         super().restart(near)
 
     def process(self, audio: Array) -> Reception:
-        self._z, start, count = self._analytic.process(audio), int(self._detector.now), len(audio)
-        self._search.add(self._z)
-        self._block, self._path.controls.strobes = self._stage.begin(start, count), 0
+        start, count = self._input.end, len(audio)
+        self._z = self._analytic.process(audio)
+        self._input.add(self._z)
+        self._block = self._stage.begin(start, count)
+        self._path.controls.strobes = 0
         self._equalizer.begin(len(self._block.strobes.times))
         locked, detected = self._supervise(count)
         self._stage.end(self._block)
-        (equalized, places), tape = self._equalizer.end(), self._equalizer.tape
+        equalized, places = self._equalizer.end()
+        tape = self._equalizer.tape
         # The output runs a few symbols behind the equalizer, so that it has symbols on both sides.
         first, last, out = places.start - _SYMBOLS_BEHIND, places.stop, tape.out
         loop = BetweenSymbols(
@@ -160,7 +164,7 @@ class EqualizedChain(SupervisedChain):
         return self._reception(
             start=start,
             input=audio,
-            audio=self._search.history[start - self._search.origin - self.nominal_delay :][:count].real,
+            audio=self._input.since(start - self.nominal_delay)[:count].real,
             loop=loop,
             find_error=partial(loop.held, out.error[first:last]),
             symbols=Symbols(
@@ -174,14 +178,14 @@ class EqualizedChain(SupervisedChain):
 
     def _run(self) -> tuple[bool, int]:
         equalizer = self._equalizer
-        _run_path(self._path, self._z, self._tuner.advance(0), self._block, equalizer.tape)
+        _run_path(self._path, self._z, self._mixer.advance(0), self._block, equalizer.tape)
         if not self._path.controls.at_preamble:
             return True, equalizer.symbols_in_block
         was_tracking = equalizer.tracking
         self._preamble = equalizer.meet_preamble(math.tau * _LARGEST_OFFSET * (2 if was_tracking else 1))
-        if self._preamble[1]:
+        if self._preamble.accepted:
             self._start_tracking(was_tracking)
-        if not (self._supervisor.is_content and self._preamble[1]):
+        if not (self._supervisor.is_content and self._preamble.accepted):
             self._detector.most_quiet_intervals = 0
         else:
             self._preamble = None
@@ -192,8 +196,8 @@ class EqualizedChain(SupervisedChain):
         return self._preamble is not None
 
     def _hz(self, radians_per_symbol: float) -> float:
-        """Return the carrier that lies this far from the tuner."""
-        return self._tuner.frequency + radians_per_symbol / math.tau * self.link.baud
+        """Return the carrier that lies this far from the mixer."""
+        return self._mixer.frequency + radians_per_symbol / math.tau * self.link.baud
 
     def _carrier(self, radians_per_symbol: float) -> Carrier:
         return Carrier(self._hz(radians_per_symbol), tolerance=_LINE_TOLERANCE * self.link.baud)
@@ -205,22 +209,25 @@ class EqualizedChain(SupervisedChain):
         if not (supervisor.state.is_lock or self._equalizer.tracking):
             band = self._search.find(now, None)
             self._place_timing(band, now)
-        seen, self._preamble, self._blind = self._preamble or self._meet_pattern(), None, None
+        attempt = self._preamble or self._meet_pattern()
+        self._preamble = self._blind = None
         vco = self._hz(loop.frequency)
-        if seen:
-            training, fits = seen
-            carrier = self._carrier(loop.frequency if fits else training.frequency)
+        if attempt:
+            fits = attempt.accepted
+            carrier = self._carrier(loop.frequency if fits else attempt.training.frequency)
             if fits or not supervisor.state.is_lock or not carrier.agrees_with(vco):
                 return Evidence(carrier, vco, alignment, known_symbols_fit=fits)
-        if supervisor.state.is_lock and alignment > supervisor.least_alignment:
+        tape, next_symbol = self._equalizer.tape, int(self._equalizer.position.next)
+        is_aligned = alignment > supervisor.least_alignment
+        level = power(tape.out.before[next_symbol - LOCKED_INTERVAL : next_symbol])
+        if supervisor.state.is_lock and level < (_SILENT if is_aligned else _GONE):
+            return Evidence(None, vco, alignment, signal_gone=True)
+        if supervisor.state.is_lock and is_aligned:
             own = self._carrier(loop.frequency)  # this loop cannot slip far
             return Evidence(self._search.preferred_to(now, vco) or own, vco, alignment)
-        tape, next_symbol = self._equalizer.tape, int(self._equalizer.position.next)
-        if supervisor.state.is_lock and power(tape.out.before[:next_symbol][-LOCKED_INTERVAL:]) < _GONE:
-            return Evidence(None, vco, alignment, signal_gone=True)
         band = band or self._search.find(now, vco if supervisor.state.is_lock else None)
-        if band and supervisor.state is State.PULLING_IN and band.agrees_with(self._tuner.frequency):
-            expected = math.tau * (band.frequency - self._tuner.frequency) / self.link.baud
+        if band and supervisor.state is State.PULLING_IN and band.agrees_with(self._mixer.frequency):
+            expected = math.tau * (band.frequency - self._mixer.frequency) / self.link.baud
             self._blind = self._equalizer.trainer.train_blind(tape.x, next_symbol, expected)
         return Evidence(self._carrier(self._blind.frequency) if self._blind else band, vco, alignment)
 
@@ -241,8 +248,8 @@ class EqualizedChain(SupervisedChain):
             restart_timing(timing.state, 0)
         timing.move_to(symbol_time, now)
 
-    def _meet_pattern(self) -> tuple[Training, bool] | None:
-        """If the test pattern comes next, train on it. Return the training, and whether it was used."""
+    def _meet_pattern(self) -> Attempt | None:
+        """If the test pattern comes next, train on it."""
         equalizer, detector, supervisor = self._equalizer, self._detector, self._supervisor
         routine = supervisor.is_content and detector.quiet_intervals >= detector.most_quiet_intervals
         if routine and not equalizer.has_worsened():
@@ -250,13 +257,15 @@ class EqualizedChain(SupervisedChain):
         known = equalizer.trainer.find_pattern(equalizer.tape.x, int(equalizer.position.next))
         if known is None:
             return None
-        training, was_tracking = equalizer.train(known), equalizer.tracking
+        was_tracking = equalizer.tracking
+        is_timed = self._stage.timing.state.age > LAG + _TIMING_FROM_SEARCH / 2
+        training = equalizer.train(known, with_taps=is_timed)  # until then only its frequency is of use
         near = abs(training.frequency) < math.tau * _LARGEST_OFFSET * (2 if was_tracking else 1)
-        usable = near and training.is_even and self._stage.timing.state.age > LAG + _TIMING_FROM_SEARCH / 2
+        usable = is_timed and near and training.is_even
         if usable:
             equalizer.retrain(known, training)
             self._start_tracking(was_tracking)
-        return training, usable
+        return Attempt(training, accepted=usable)
 
     def _start_tracking(self, was_tracking: bool) -> None:
         self._equalizer.track_for()
@@ -271,7 +280,7 @@ class EqualizedChain(SupervisedChain):
         natural_angle = theta(design.bandwidth / design.rate, design.damping) * LOCKED_INTERVAL
         start_drift_aid(self._path.drift, loop.frequency, loop.drift, natural_angle if aided else 0)
 
-    def _obey(self, jump: Carrier | None, earlier: State) -> None:
+    def _steer(self, jump: Carrier | None, earlier: State) -> None:
         state, equalizer, controls = self._supervisor.state, self._equalizer, self._path.controls
         controls.searching = state is State.SEARCHING
         if state.is_lock:
@@ -288,10 +297,8 @@ class EqualizedChain(SupervisedChain):
             equalizer.state.age = 300  # with no known symbols to go by, the taps should move gently
             self._start_tracking(was_tracking=False)
         if jump and self.settings.acquire:
-            offset, timing = (
-                abs(jump.frequency - self._tuner.frequency) / self.link.baud,
-                self._stage.timing.state,
-            )
+            offset = abs(jump.frequency - self._mixer.frequency) / self.link.baud
+            timing = self._stage.timing.state
             if offset > (0.6 if jump.is_certain else 1) * _LARGEST_OFFSET:
                 self._retune(jump.frequency)
                 controls.usual_offset = equalizer.state.frequency
@@ -299,13 +306,13 @@ class EqualizedChain(SupervisedChain):
                 restart_timing(timing, 0)
 
     def _retune(self, hz: float) -> None:
-        """Move the tuner, and turn every stored sample as if it had always been at the new frequency.
+        """Move the mixer, and turn every stored sample as if it had always been at the new frequency.
 
         The loop's phase and frequency move the other way, so that a signal in lock sees no change.
         """
         link, controls, block, equalizer = self.link, self._path.controls, self._block, self._equalizer
         hz, now, tape = min(max(hz, 0), link.rate / 2), int(self._detector.now), equalizer.tape
-        change = math.tau * (hz - self._tuner.frequency) / link.rate
+        change = math.tau * (hz - self._mixer.frequency) / link.rate
 
         def turn(times: Array) -> Array:
             return np.asarray(np.exp(-1j * change * (times - now)), np.complex64)
@@ -314,11 +321,8 @@ class EqualizedChain(SupervisedChain):
             past = len(signal) - block.length
             signal[now - block.start :][:past] *= turn(np.arange(now - past, now) - delay)
         block.timing.previous *= complex(turn(tape.times[tape.position.end - 1] - self._stage.delay))
-        first, next_symbol, end = (
-            int(tape.position.next) - KEPT,
-            int(tape.position.next),
-            int(tape.position.end),
-        )
+        next_symbol = int(tape.position.next)
+        first, end = next_symbol - KEPT, int(tape.position.end)
         centres = tape.times[first:end] - self._stage.delay
         x = tape.x[:, 2 * first : 2 * end]
         turned = (x[0] + 1j * x[1]) * turn(
@@ -330,11 +334,9 @@ class EqualizedChain(SupervisedChain):
             equalizer.state.frequency -= change * link.samples_per_symbol
             self._path.drift.frequency -= change * link.samples_per_symbol
 
-        elapsed = now - int(controls.tuner_time)
-        self._tuner.advance(elapsed)
-        self._tuner.frequency = hz
-        controls.tuner_time, controls.tuner_phase = (
-            now,
-            controls.tuner_phase + controls.tuner_offset * elapsed,
-        )
-        controls.tuner_offset = math.tau * (hz - link.carrier) / link.rate
+        elapsed = now - int(controls.mixer_time)
+        self._mixer.advance(elapsed)
+        self._mixer.frequency = hz
+        controls.mixer_time = now
+        controls.mixer_phase += controls.mixer_offset * elapsed
+        controls.mixer_offset = math.tau * (hz - link.carrier) / link.rate

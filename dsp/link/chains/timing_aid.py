@@ -4,8 +4,8 @@ import math
 
 from dsp.analysis.symbol_clock import SymbolClock, SymbolClockFinder
 from dsp.link.chains.symbol_stage import SymbolStage
+from dsp.link.input.history import InputHistory
 from dsp.link.lock.supervisor import Carrier
-from dsp.link.search.carrier import CarrierSearch
 from dsp.link.settings import Link
 from dsp.timing.recovery import restart_timing
 
@@ -19,16 +19,16 @@ class TimingAid:
     Args:
         link: The signal.
         stage: Has the timing loop.
-        search: Has the last window of the input.
+        history: Has the last window of the input.
         ahead: How many samples of that window have yet to reach the mixer.
         late: By how many samples the mixer's input lags the search's, beyond those.
     """
 
     def __init__(
-        self, link: Link, stage: SymbolStage, search: CarrierSearch, ahead: int, late: int = 0
+        self, link: Link, stage: SymbolStage, history: InputHistory, ahead: int, late: int = 0
     ) -> None:
         self._late, self._awaits_symbols = late, False
-        self._link, self._stage, self._search, self._ahead = link, stage, search, ahead
+        self._link, self._stage, self._history, self._ahead = link, stage, history, ahead
         window, clock_range = link.samples(link.mode.search_window), link.mode.clock_range
         self._finder = (
             SymbolClockFinder(window, link.samples_per_symbol, stage.taps, clock_range)
@@ -53,17 +53,15 @@ class TimingAid:
             self.start(carrier, now)
         clock = self._measure(carrier, now) if in_lock else None
         if clock and clock.is_certain:
-            miss = self._clock_error(clock) - self._stage.timing.state.integrator
-            if abs(miss) > _PULL_IN_RANGE:
+            rate_error = self._clock_error(clock) - self._stage.timing.state.integrator
+            if abs(rate_error) > _PULL_IN_RANGE:
                 self._adopt(clock, now)
 
     def _measure(self, carrier: Carrier, now: int) -> SymbolClock | None:
         if self._finder is None:
             return None
-        end = now - self._search.origin
-        return self._finder.find(
-            self._search.history[end - self._finder.window : end], carrier.frequency / self._link.rate
-        )
+        window = self._history.between(now - self._finder.window, now)
+        return self._finder.find(window, carrier.frequency / self._link.rate)
 
     def _clock_error(self, clock: SymbolClock) -> float:
         return clock.period / self._link.samples_per_symbol - 1

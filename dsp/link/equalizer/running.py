@@ -82,7 +82,8 @@ def _next_preamble(tape: Tape, first: int, last: int) -> int:
     apply_fir(steps, tape.preamble_steps, sums)
     for n in range(length - 1):
         energy += powers[n]
-    before, here, most_energy = 0.0, 0.0, 1e-300
+    before, here = 0.0, 0.0
+    most_energy = 1e-25  # in a dying echo the powers underflow before the sums do, which is no match
     for n in range(count):
         energy += powers[n + length - 1]
         most_energy = max(most_energy, energy)  # rounding leaves a trace of it in the running sum
@@ -118,6 +119,13 @@ def _record_and_advance(tape: Tape, strobes: Strobes, count: int) -> bool:
     return advance(tape)
 
 
+class Attempt(NamedTuple):
+    """A training on known symbols, and whether the equalizer could use it."""
+
+    training: Training
+    accepted: bool
+
+
 class EqualizerStage:
     """Keeps the tape of symbols, and sets the equalizer from a `Training`."""
 
@@ -143,6 +151,7 @@ class EqualizerStage:
     @taps.setter
     def taps(self, taps: Array) -> None:
         self.tape.equalizer.taps[:] = taps.real, taps.imag
+        self._shown_taps: Array | None = None
 
     @property
     def adapting(self) -> bool:
@@ -184,12 +193,15 @@ class EqualizerStage:
         first, last, out = self._first, int(self.position.next), self.tape.out
         starts = [start - first for start in self._packet_starts if start <= last]
         del self._packet_starts[: len(starts)]
+        has_tracked = last > first and self.position.tracking_until > first
+        if self._shown_taps is None or has_tracked:
+            self._shown_taps = self.taps[::-1] / self.state.unit
         equalized = Equalized(
             before=out.before[first:last],
             after=out.waveform[2 * first + 1 : 2 * last : 2],
             trained=self.tape.tracking[first:last],
             packet_starts=starts,
-            taps=self.taps[::-1] / self.state.unit,
+            taps=self._shown_taps,
         )
         return equalized, slice(first, last)
 
@@ -201,15 +213,13 @@ class EqualizerStage:
         """Return whether the error has doubled since this was last asked. After a training it has."""
         end = 2 * int(self.position.next)
         symbols, constellation = self.tape.out.waveform[end - 2 * TRAINING + 1 : end : 2], self._constellation
-        earlier, self._error = (
-            self._error,
-            power(symbols - constellation.points[constellation.decide(symbols)]),
-        )
+        earlier = self._error
+        self._error = power(symbols - constellation.points[constellation.decide(symbols)])
         return self._error > 2 * earlier
 
-    def train(self, known: Array) -> Training:
+    def train(self, known: Array, with_taps: bool = True) -> Training:
         """Return what the equalizer should be, given the symbols that come next."""
-        return self.trainer.train(self.tape.x, int(self.position.next), known, self.adapting)
+        return self.trainer.train(self.tape.x, int(self.position.next), known, with_taps and self.adapting)
 
     def adopt(self, training: Training) -> None:
         state, self.taps = self.state, training.taps
@@ -232,20 +242,21 @@ class EqualizerStage:
         self.adopt(training)
         return 0.0
 
-    def meet_preamble(self, largest_offset: float) -> tuple[Training, bool]:
-        """Train on the preamble that `advance` has stopped at. Return the training, and whether it was used.
+    def meet_preamble(self, largest_offset: float) -> Attempt:
+        """Train on the preamble that `advance` has stopped at.
 
-        It is not used if the carrier is more than `largest_offset` radians a symbol off.
+        It is not accepted if the carrier is more than `largest_offset` radians a symbol off.
         """
         position, preamble = self.position, self.known.preamble
-        position.preamble, training = position.next, self.train(preamble)
+        position.preamble = position.next
+        training = self.train(preamble)
         if abs(training.frequency) > largest_offset:
-            return training, False
+            return Attempt(training, accepted=False)
         rotation = self.retrain(preamble, training)
         self.state.phase += rotation
         position.known_until = position.next + len(preamble)
         self._packet_starts.append(int(position.known_until))
-        return training, True
+        return Attempt(training, accepted=True)
 
 
 def _blank_tape(symbols: int) -> tuple[Array, Array, Array, Outputs]:

@@ -147,10 +147,10 @@ class Trainer:
         # BPSK or a steady tone has such a line too, but it also has a stronger one in its square.
         if strength < _LINE_OVER_FLOOR or strongest_line(limited**2)[1] > strength:
             return None
-        miss = math.remainder(math.tau * cycles / order - expected, math.tau / order)
-        if abs(miss) > math.tau / order / 3:
+        offset = math.remainder(math.tau * cycles / order - expected, math.tau / order)
+        if abs(offset) > math.tau / order / 3:
             return None
         time = np.arange(-before, TRAINING)
         near = np.abs(time) < TRAINING // 2
         phase = np.angle(carrier[near] @ np.exp(-1j * math.tau * cycles * time[near])) / order
-        return Training(taps=single_tap(unit), unit=unit, phase=float(phase), frequency=expected + miss)
+        return Training(taps=single_tap(unit), unit=unit, phase=float(phase), frequency=expected + offset)

@@ -149,12 +149,15 @@ class Tuner:
         if not any(self._excess(centre + side * margin) for centre in centres for side in (-1, 1)):
             self._followed = centres[0] if centres else None  # whatever is there, the receiver has it
             return None
-        carrier, was_following = self._choose(spectrum, centres), self._followed is not None
-        self._followed = carrier.frequency if carrier else None
+        carrier, followed = self._choose(spectrum, centres), self._followed
         if carrier is None:
+            # A signal that drifts, or fills only part of the window, may show its band but no line.
+            is_there = followed is not None and any(abs(centre - followed) < margin for centre in centres)
+            self._followed = followed if is_there else None
             return None
+        self._followed = carrier.frequency
         wanted = self._shift + self._excess(carrier.frequency)
-        is_drift = was_following and abs(wanted - self._target) < _SAME_SIGNAL * self._link.baud
+        is_drift = followed is not None and abs(wanted - self._target) < _SAME_SIGNAL * self._link.baud
         if wanted == self._shift or is_drift:
             self._target = wanted
             return None

@@ -18,7 +18,7 @@ from dsp.core.state import record
 from dsp.symbols.constellations import Constellation
 
 
-class Detector:
+class LockDetector:
     # What is measured.
     order: int
     sign: float
@@ -49,15 +49,15 @@ class Detector:
     watches_slips: bool
 
 
-def make_detector(constellation: Constellation) -> Detector:
+def make_detector(constellation: Constellation) -> LockDetector:
     order = constellation.symmetry
     ring = (0.6, 1.4) if constellation.family == "qam" else (0.0, 0.0)
     sign = math.copysign(1, np.mean(constellation.points**order).real)
-    return record(Detector, order=order, sign=sign, ignored_from=ring[0], ignored_to=ring[1])
+    return record(LockDetector, order=order, sign=sign, ignored_from=ring[0], ignored_to=ring[1])
 
 
 @lean_kernel
-def add_outputs(detector: Detector, outputs: Array) -> None:
+def add_outputs(detector: LockDetector, outputs: Array) -> None:
     aligned, total = detector.aligned_power, detector.output_power
     for n in range(len(outputs)):
         i, q = np.float64(outputs[n].real), np.float64(outputs[n].imag)
@@ -74,7 +74,7 @@ def add_outputs(detector: Detector, outputs: Array) -> None:
 
 
 @summing_inline
-def add_input(detector: Detector, z: Array) -> None:
+def add_input(detector: LockDetector, z: Array) -> None:
     """Count these samples of the analytic signal as taken."""
     energy = detector.input_energy
     for n in range(len(z)):
@@ -83,7 +83,7 @@ def add_input(detector: Detector, z: Array) -> None:
 
 
 @lean_kernel
-def end_interval(detector: Detector, vco_phase: float) -> bool:
+def end_interval(detector: LockDetector, vco_phase: float) -> bool:
     """Sum up the interval and start the next. Return whether the supervisor has to decide."""
     detector.alignment = detector.aligned_power / (detector.output_power + 1e-300)
     detector.input_power = detector.input_energy / detector.interval

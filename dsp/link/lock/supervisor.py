@@ -12,7 +12,7 @@
 
 A small phase error proves nothing, because a loop that sits on a sideband has one too. So lock needs
 two independent pieces of evidence: the VCO runs at the carrier that the search has found, and the
-output is aligned with the constellation (see lock_detector.py). Known symbols that come out right,
+output is aligned with the constellation (see alignment.py). Known symbols that come out right,
 such as a preamble, prove both at once. The receiver reports a lock in LOCKED and in HOLDING.
 
 A lock whose output is aligned is not given up on one word from the search. Data that repeats has lines
@@ -172,7 +172,10 @@ class Supervisor:
         self._usual_alignment += weight * (evidence.alignment - self._usual_alignment)
         is_doubtful = self._mode.longest_pause and self._usual_alignment < _CONVINCING_ALIGNMENT
         concluding = self._proof + self.interval >= (_PROOF_OF_SPEECH if is_doubtful else self._pace.proof)
-        strict = (carrier.is_clear and concluding) or self._pulling_in_for <= self._mode.lookahead
+        # A strong burst is found as soon as it enters the window, and so reaches the loop that much later.
+        is_strong = self._mode.lookahead and carrier.coherence > _CONVINCING_ALIGNMENT
+        may_be_noise_for = self._mode.lookahead + (self._mode.search_window // 4 if is_strong else 0)
+        strict = (carrier.is_clear and concluding) or self._pulling_in_for <= may_be_noise_for
         aligned = self._usual_alignment >= (_STRICT_ALIGNMENT if strict else _ALIGNMENT_TO_LOCK)
         if is_rising or not (aligned and carrier.is_certain and carrier.agrees_with(evidence.vco)):
             self._proof = 0

@@ -143,7 +143,7 @@ class Meters:
         link, stretches, since = self._link, self._stretches, self._aligned_since
         if since is None or stop - since < link.samples(_SHORTEST_STRETCH):
             return stretches
-        start = max(since, stop - self._span)
+        start, settings = max(since, stop - self._span), self._receiver.settings
         times, values = (
             np.concatenate([getattr(r.symbols, name) for r in self._recent]) for name in ("times", "values")
         )
@@ -155,7 +155,8 @@ class Meters:
             matched=self._cut("matched", start, stop),
             symbols=values[inside],
             symbol_times=times[inside] - start,
-            narrow_loop=self._receiver.settings.design(link).bandwidth < _NARROW_LOOP * link.baud,
+            is_equalized=link.mode.equalized and settings.equalizer and not settings.bare,
+            narrow_loop=settings.design(link).bandwidth < _NARROW_LOOP * link.baud,
             matched_delay=self._receiver.symbol_delay - self._receiver.delay,
         )
         stretch = without_faded_ends(stretch, link) if link.mode.has_symbols else stretch

@@ -25,8 +25,9 @@ from dsp.link.meters.stretch import SYMBOLS_AVERAGED, Stretch, without_slips
 from dsp.link.settings import Link
 
 # The receiver's own scatter, from timing jitter and from the overlap of its pulses, is under −20 dB.
-# PSK31's pulses overlap more.
+# PSK31's pulses overlap more. An equalizer takes up both, and leaves −30 dB or less.
 _OWN_SCATTER = {"rect": 0.01, "rrc": 0.01, "hann": 0.1}
+_EQUALIZED_SCATTER = 0.002
 _MATCHED_LOSS = 1.25  # rectangles reach their symbols with less than 1 dB lost; any more power is a whistle
 _SCATTER_BIAS = 1.3  # at an Es/N0 of 0 dB, wrong decisions hide this much of the scatter
 _SYMBOLS_IN_A_PART, _MOST_PARTS = 64, 7
@@ -104,7 +105,8 @@ def _of_symbols(stretch: Stretch, link: Link) -> tuple[float, float]:
 
     if link.pulse.shape == "hann":  # fading spreads the symbols along I, but only noise reaches Q
         scatter = min(scatter, 2 * power(stretch.symbols.imag) / (power(stretch.symbols.real) + 1e-300))
-    own_scatter, most_signal = _OWN_SCATTER[link.pulse.shape], math.inf
+    own_scatter = _EQUALIZED_SCATTER if stretch.is_equalized else _OWN_SCATTER[link.pulse.shape]
+    most_signal = math.inf
     if link.pulse.shape == "rect":
         # A whistle anywhere passes the notch, but does not scatter the symbols. Few samples a symbol
         # fold the sidelobes back onto the signal.

@@ -28,6 +28,7 @@ class Stretch(NamedTuple):
     """The samples by which `matched` lags `audio`."""
     narrow_loop: bool
     """Whether the loop was too narrow to follow the noise on the symbols, and so to hide some of it."""
+    is_equalized: bool
     input_power: float = 0.0
     """That of the whole input over the last second of the stretch, hum included."""
     is_clipped: bool = False

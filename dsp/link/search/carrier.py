@@ -8,13 +8,13 @@ from dsp.analysis.mains import mains_frequency
 from dsp.carrier import acquisition
 from dsp.core.arrays import Array, power
 from dsp.core.state import record
-from dsp.filters.fir import Delay
+from dsp.link.input.history import BUZZ_SECONDS, InputHistory
 from dsp.link.lock.supervisor import Carrier
 from dsp.link.settings import Link
 
 _EDGE_HZ = 150.0  # nearer than this to 0 or half the rate, the Hilbert filter lets the image through
-_BUZZ_SECONDS, _BUZZ_HALF_BAND_HZ = 0.25, 250.0  # enough to tell ten harmonics apart
-_TONE_HALF_BAND_HZ, _RIVAL_HALF_BAND_HZ = 30.0, 500.0  # the second is the main lobe of the usual BPSK
+_BUZZ_HALF_BAND_HZ = 250.0  # ten harmonics
+_TONE_HALF_BAND_HZ, _NEIGHBOUR_HALF_BAND_HZ = 30.0, 500.0  # the second is the main lobe of the usual BPSK
 _LEAST_REACH_HZ = 45.0  # how far off a click on the waterfall, or a radio's dial, may be
 # A part of a strong signal's spectrum has lines of its own. They are 6 dB weaker, or poor in coherence.
 _SIDEBAND_POWER, _STATION_COHERENCE = 0.6, 0.4
@@ -28,10 +28,10 @@ class Band(NamedTuple):
 
 
 class CarrierSearch:
-    """Keeps the last window of the analytic signal. The loop has yet to take its last `ahead` samples."""
+    """Looks at the last window of `history`. The loop has yet to take its last `ahead` samples."""
 
-    def __init__(self, link: Link, ahead: int) -> None:
-        self._link, mode = link, link.mode
+    def __init__(self, link: Link, history: InputHistory, ahead: int) -> None:
+        self._link, self._history, mode = link, history, link.mode
         method = acquisition.SIDEBANDS
         if mode.has_symbols:
             method = acquisition.BAND_AND_LINE if link.constellation.symmetry == 2 else acquisition.BAND
@@ -39,16 +39,11 @@ class CarrierSearch:
         self._plan = acquisition.make_plan(
             method, window, link.samples_per_symbol, link.receive_taps(), ahead
         )._replace(tone=link.tone / link.rate)
-        self._has_line, self._has_nulls = method != acquisition.BAND, method == acquisition.BAND_AND_LINE
+        self._has_line = method != acquisition.BAND
         # A line is found within four bins, even as it drifts. False locks lie half a baud away, or a
         # quarter in QPSK, and the middle of a band is good to a tenth.
         self._tolerance = (max(0.04, 4 / mode.search_window) if self._has_line else 0.12) * link.baud
         self._finding = record(acquisition.Finding)
-        self._line = Delay(
-            max(window, ahead + link.samples(link.pulse.span), round(_BUZZ_SECONDS * link.rate))
-        )
-        self.history, self.origin = self._line.past, -self._line.samples
-        """The kept samples followed by the newest block, and the time of the first."""
         edge = min(_EDGE_HZ, link.rate / 16)
         if link.pulse.shape == "rrc":  # its band would reach past the edge
             edge = max(edge, min(0.3 * link.baud, link.rate / 8))
@@ -62,10 +57,6 @@ class CarrierSearch:
         # The cable modes' data never repeats with the mains. Speech and AX.25's flags may.
         self._data_is_random = self._has_line and link.framing.known_symbols is not None
         self.look_near(None)
-
-    def add(self, z: Array) -> None:
-        self.origin += len(self.history) - self._line.samples
-        self.history = self._line.extend(z)
 
     def look_near(self, carrier: float | None) -> None:
         """Confine the search to the signal near `carrier`. None goes back to what the link says."""
@@ -122,7 +113,7 @@ class CarrierSearch:
         if other is None or self._within(other.frequency, band):
             return named
         # AM's search squares the whole input, so a stronger signal hides the rest unless it is cut out.
-        cut = Band(other.frequency, _TONE_HALF_BAND_HZ if other.is_tone else _RIVAL_HALF_BAND_HZ)
+        cut = Band(other.frequency, _TONE_HALF_BAND_HZ if other.is_tone else _NEIGHBOUR_HALF_BAND_HZ)
         if named is None and abs(other.frequency - band.centre) > cut.reach + band.reach:
             named = self._strongest(now, band, accept_tones=False, without=cut)
         if named is None or (not other.is_tone and self._has_twin(named, other, now)):
@@ -133,12 +124,12 @@ class CarrierSearch:
     def _has_twin(self, candidate: Carrier, other: Carrier, now: int) -> bool:
         """A sideband of the other signal has a line too, but it also has as much power on the far side."""
         far_side, spectrum = 2 * other.frequency - candidate.frequency, self._spectrum(now)
-        reach = min(_RIVAL_HALF_BAND_HZ, abs(other.frequency - candidate.frequency)) / 2
+        reach = min(_NEIGHBOUR_HALF_BAND_HZ, abs(other.frequency - candidate.frequency)) / 2
         near, far = (power(spectrum[self._distances(hz) < reach]) for hz in (candidate.frequency, far_side))
         return far > _SIDEBAND_POWER * near
 
     def _spectrum(self, now: int) -> Array:
-        return np.fft.fft(self.history[now - self._plan.window - self.origin : now - self.origin])
+        return np.fft.fft(self._history.between(now - self._plan.window, now))
 
     def _distances(self, hz: float) -> Array:
         """Return how many Hz each bin of `_spectrum` lies from this frequency."""
@@ -171,7 +162,7 @@ class CarrierSearch:
         plan, rate = self._plan, self._link.rate
         top = 0.5 - 1 / plan.window
         low, high = (min(max((band.centre + side * band.reach) / rate, 0.0), top) for side in (-1, 1))
-        z = self.history[first_end - plan.window - self.origin :]
+        z = self._history.since(first_end - plan.window)
         if without:
             kept = self._distances(without.centre) > without.reach
             z = np.fft.ifft(self._spectrum(first_end) * kept).astype(np.complex64)
@@ -185,7 +176,7 @@ class CarrierSearch:
     ) -> Carrier | None:
         while band.reach > 0 and (found := self._line_in(now, band, accept_tones, without)):
             if not self._is_buzz(now, found.frequency, found.coherence if self._data_is_random else 1.0):
-                return self._true_carrier(now, found) if self._has_nulls and not found.is_tone else found
+                return self._true_carrier(now, found)
             low, high = found.frequency + _BUZZ_HALF_BAND_HZ, band.centre + band.reach
             band = Band((low + high) / 2, (high - low) / 2)  # buzz grows weaker towards the top
         return None
@@ -210,31 +201,21 @@ class CarrierSearch:
         )
 
     def _true_carrier(self, now: int, found: Carrier) -> Carrier:
-        """Return `found`, or the line half the baud rate from it if that is the carrier.
-
-        Squared BPSK has a line every baud, and an echo can make another than the carrier's the strongest.
-        But no echo fills the nulls of the pulse's spectrum, which lie one baud to each side of the carrier.
-        """
-        link, window, frequency = self._link, self._plan.window, found.frequency
-        # The density at −1.5, −1, ... +1.5 baud. Each is the median of three parts, so a whistle is ignored.
-        middles = np.rint((frequency + link.baud * np.arange(-1.5, 2, 0.5)) * window / link.rate).astype(int)
-        part = link.mode.search_window // 24
-        bins = self._spectrum(now).take(middles[:, None] + np.arange(3 * part) - 3 * part // 2, mode="wrap")
-        density = np.sort((np.abs(bins) ** 2).reshape(7, 3, part).sum(axis=2))[:, 1].tolist()
-        for side in (-1, 1):
-            far_null, edge, near_null, beyond = (density[3 + side * k] for k in (3, 2, -1, -2))
-            if edge > 2 * far_null and edge + beyond > 2 * (far_null + near_null):
-                beside = Band(frequency + side * link.baud / 2, self._tolerance)
-                return self._line_in(now, beside, accept_tones=False) or found
-        return found
+        """Return `found`, or the line half the baud rate from it if the band's nulls lie around that."""
+        if not (side := int(self._finding.carrier_side)):
+            return found
+        beside = Band(found.frequency + side * self._link.baud / 2, self._tolerance)
+        line = self._line_in(now, beside, accept_tones=False)
+        # A strong whistle's skirt fills a null too, but it leaves the carrier's line far the better.
+        return line if line and line.coherence > found.coherence / 2 else found
 
     def _is_buzz(self, now: int, carrier: float, coherence: float = 1.0) -> bool:
-        link, span = self._link, round(_BUZZ_SECONDS * self._link.rate)
+        link, span = self._link, round(BUZZ_SECONDS * self._link.rate)
         if abs(carrier - self._not_buzz) < 1 and self._buzz_since is None:
             return False
-        z = self.history[now - min(now, span) - self.origin : now - self.origin]
+        z = self._history.between(max(now - span, 0), now)
         half_band = max(_BUZZ_HALF_BAND_HZ, 0.6 * link.baud)
-        mains = mains_frequency(np.asarray(z), link.rate, carrier, half_band, coherence)
+        mains = mains_frequency(z, link.rate, carrier, half_band, coherence)
         # A vowel may have its pitch on a harmonic of the mains, but does not keep it there for long.
         if mains:
             if self._buzz_since is None or now - self._last_buzz > max(span, self._plan.window):

@@ -12,11 +12,12 @@ import math
 from collections.abc import Iterator
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft
 
 from dsp.analysis.spectra import symmetric_response
 from dsp.core.arrays import Array
+from dsp.core.jit import kernel
+from dsp.link.input.history import InputHistory
 from dsp.link.lock.supervisor import Carrier
 from dsp.link.search.carrier import Band, CarrierSearch
 from dsp.link.settings import Link
@@ -40,9 +41,36 @@ _TOLERANCE = 0.22  # of the baud rate. False locks lie half a baud away.
 _SAME_STATION = 0.75  # of the baud rate
 
 
+@kernel
+def _symmetry(spectrum: Array, size: int) -> tuple[Array, Array]:
+    """Sum the spectrum into cells of `size` bins. Return the power that lies symmetrically about each
+    cell, and whether that is the most within a station's band. The spectrum is circular."""
+    count, reach = len(spectrum) // size, _HALF_BAND
+    cells, amplitude = np.zeros(count + 2), np.empty(count + 2 * reach)
+    for cell in range(count):
+        for k in range(cell * size, (cell + 1) * size):
+            cells[cell + 1] += np.float64(spectrum[k].real) ** 2 + np.float64(spectrum[k].imag) ** 2
+    cells[0], cells[count + 1] = cells[count], cells[1]
+    for cell in range(count):
+        amplitude[cell + reach] = math.sqrt(cells[cell + 1] + (cells[cell] + cells[cell + 2]) / 2)
+    for k in range(reach):
+        amplitude[k], amplitude[count + reach + k] = amplitude[count + k], amplitude[reach + k]
+    power, is_peak = np.zeros(count), np.zeros(count, np.bool_)
+    for k in range(2 * reach + 1):
+        below, above = amplitude[k:], amplitude[2 * reach - k :]
+        for cell in range(count):
+            power[cell] += below[cell] * above[cell] * (0.5 / (2 * reach + 1))
+    for cell in range(count):
+        k = 1  # a negative index counts from the end, which closes the circle
+        while k <= reach and power[cell] >= max(power[cell - k], power[cell + k - count]):
+            k += 1
+        is_peak[cell] = k > reach
+    return power, is_peak
+
+
 class StationSearch(CarrierSearch):
-    def __init__(self, link: Link, ahead: int) -> None:
-        super().__init__(link, ahead)
+    def __init__(self, link: Link, history: InputHistory, ahead: int) -> None:
+        super().__init__(link, history, ahead)
         self._window = link.samples(link.mode.search_window)
         self._bins_per_baud = link.mode.search_window
         self._hz_per_bin = link.rate / self._window
@@ -63,9 +91,10 @@ class StationSearch(CarrierSearch):
         at `vco`, if that is given and the station is still there. Otherwise it is the strongest.
         A steady tone is returned only if it is at `vco` and there is no station.
         """
-        spectrum = fft.fft(self.history[now - self._window - self.origin : now - self.origin])
-        heard = list(self._signals(spectrum, vco))
-        signals, foreign = [signal for signal, _ in heard], [signal for signal, odd in heard if odd]
+        spectrum = fft.fft(self._history.between(now - self._window, now))
+        examined = list(self._signals(spectrum, vco))
+        signals = [signal for signal, _ in examined]
+        foreign = [signal for signal, is_foreign in examined if is_foreign]
         stations = [signal for signal in signals if signal.is_certain and not signal.is_tone]
         if stations and self._is_buzz(now, stations[0].frequency):
             stations = []
@@ -90,12 +119,7 @@ class StationSearch(CarrierSearch):
     def _signals(self, spectrum: Array, vco: float | None) -> Iterator[tuple[Carrier, bool]]:
         """Yield the band's signals, the strongest first, each with whether it is strong and foreign."""
         size = self._bins_per_baud // _CELLS_PER_BAUD
-        cells = np.abs(spectrum[: len(spectrum) // size * size]).astype(float) ** 2
-        cells = cells.reshape(-1, size).sum(axis=1)
-        amplitude = np.sqrt(cells + (np.roll(cells, 1) + np.roll(cells, -1)) / 2)
-        around = _around(amplitude, _HALF_BAND)
-        symmetric_power = np.einsum("ij,ij->i", around, around[:, ::-1]) / (2 * around.shape[1])
-        hz = (np.arange(len(cells)) * size + (size - 1) / 2) * self._hz_per_bin
+        symmetric_power, is_peak = _symmetry(spectrum, size)
         band: Band = self._confined or self._everywhere
         if vco is not None and self._confined:  # a station may drift out of the named band
             low, high = (
@@ -103,21 +127,22 @@ class StationSearch(CarrierSearch):
                 max(band.centre + band.reach, vco + self._link.baud),
             )
             band = Band((low + high) / 2, (high - low) / 2)
-        from_centre = (hz - band.centre + self._link.rate / 2) % self._link.rate - self._link.rate / 2
-        inside = np.flatnonzero(np.abs(from_centre) <= band.reach)
-        is_peak = symmetric_power[inside] >= _around(symmetric_power, _HALF_BAND)[inside].max(axis=1)
-        peaks = inside[is_peak]
-        for cell in peaks[np.argsort(-symmetric_power[peaks])][:_MOST_CANDIDATES].tolist():
+        peaks, strongest = np.flatnonzero(is_peak), symmetric_power.max()
+        hz = (peaks * size + (size - 1) / 2) * self._hz_per_bin
+        hz = band.centre + (hz - band.centre + self._link.rate / 2) % self._link.rate - self._link.rate / 2
+        inside = np.flatnonzero(np.abs(hz - band.centre) <= band.reach)
+        for index in inside[np.argsort(-symmetric_power[peaks[inside]])][:_MOST_CANDIDATES].tolist():
+            cell = int(peaks[index])
             power, reach = symmetric_power[cell], _NOISE_BAUDS * _CELLS_PER_BAUD
             nearby = symmetric_power.take(np.arange(cell - reach, cell + reach + 1), mode="wrap")
             noise = np.sort(nearby)[len(nearby) // 4]
             sidelobes = max(
                 _SIDELOBES_NEAR * nearby[reach // 2 : -reach // 2].max(),
-                _SIDELOBES_FAR * symmetric_power.max(),
+                _SIDELOBES_FAR * strongest,
             )
             if power > max(_ABOVE_NOISE * noise, sidelobes):
                 signal, is_keyed = self._examine(
-                    spectrum, cell * size + size // 2, band.centre + from_centre[cell] + self._hz_per_bin / 2
+                    spectrum, cell * size + size // 2, hz[index] + self._hz_per_bin / 2
                 )
                 is_strong = bool(power > _FAR_ABOVE_NOISE * noise)
                 signal = signal._replace(power=float(power), is_clear=is_strong and not signal.is_certain)
@@ -157,8 +182,3 @@ class StationSearch(CarrierSearch):
             symbol_time=centre * link.samples_per_symbol + self._ahead - self._window,
         )
         return signal, signal.is_tone and bool(strong_symbols < _KEYED_SHARE * len(d))
-
-
-def _around(values: Array, reach: int) -> Array:
-    """Return, for each value, a row of those within `reach` places of it. The spectrum is circular."""
-    return sliding_window_view(np.concatenate((values[-reach:], values, values[:reach])), 2 * reach + 1)

@@ -12,6 +12,7 @@ import numpy as np
 
 from dsp.analysis.spectra import fast_length
 from dsp.core.arrays import Array
+from dsp.link.input.history import InputHistory
 from dsp.link.lock.supervisor import Carrier
 from dsp.link.search.carrier import CarrierSearch
 from dsp.link.settings import Link
@@ -52,7 +53,8 @@ class Scanner:
         self._bin_hz = input_rate / self.window
         self._cell_bins = max(round(link.baud / _CELLS_PER_BAUD / self._bin_hz), 1)
         self._search_link = replace(link, carrier=link.rate / 4, carrier_given=False)
-        self._search, self._searched = CarrierSearch(self._search_link, ahead=0), 0
+        self._history = InputHistory(self._search_link, ahead=0)
+        self._search = CarrierSearch(self._search_link, self._history, ahead=0)
 
     def spectra(self, windows: Array) -> Array:
         """Return the spectrum of each row of `windows`."""
@@ -103,10 +105,9 @@ class Scanner:
             offsets = offsets[(middle + offsets >= 0) & (middle + offsets < len(spectrum))]
         moved = np.zeros(count, np.complex64)
         moved[count // 4 + offsets] = spectrum[(middle + offsets) % self.window]
-        search.add(np.fft.ifft(moved))
-        self._searched += count
+        self._history.add(np.fft.ifft(moved))
         search.look_near(link.rate / 4)
-        if (found := search.find(self._searched, vco=None)) is None:
+        if (found := search.find(self._history.end, vco=None)) is None:
             return None
         found_bin = middle + found.frequency / link.rate * count - count // 4
         return found._replace(frequency=self.signed(found_bin * self._bin_hz))

@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import fft
 
+from dsp.air.blanker import blank, without_tones
 from dsp.core.arrays import Array
-from dsp.framing.air.blanker import blank, without_tones
 from dsp.framing.air.frame import TRAINING
 
 WINDOW = 4096

@@ -10,14 +10,16 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
+from dsp.air import finder, turbo
+from dsp.air.blanker import levelled
+from dsp.air.diagnosis import report
+from dsp.air.finder import Sighting, TrainingFinder
 from dsp.coding.bcjr import coded_bit_ratios
 from dsp.core.arrays import Array, vector
 from dsp.core.limits import below_nyquist, positive
 from dsp.filters.resample import Resampler
-from dsp.framing.air import finder, frame, turbo
-from dsp.framing.air.blanker import levelled
-from dsp.framing.air.finder import Sighting, TrainingFinder
-from dsp.framing.air.report import FrameReport, report
+from dsp.framing.air import frame
+from dsp.framing.air.report import FrameReport
 
 _HOP_SYMBOLS = 128  # the audio is taken this much at a time, however it is cut, so the cuts change nothing
 _HISTORY = turbo.END + 2 * finder.WINDOW

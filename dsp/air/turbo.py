@@ -14,13 +14,13 @@ from typing import NamedTuple
 import numpy as np
 from scipy import fft
 
+from dsp.air.blanker import blank, without_tones
+from dsp.air.equalizer import RoomEqualizer
+from dsp.air.finder import peak_position
+from dsp.air.tracking import Track
 from dsp.coding.bcjr import coded_bit_ratios
 from dsp.core.arrays import Array, power
 from dsp.framing.air import frame
-from dsp.framing.air.blanker import blank, without_tones
-from dsp.framing.air.equalizer import RoomEqualizer
-from dsp.framing.air.finder import peak_position
-from dsp.framing.air.tracking import Track
 
 WINDOW = 12_288
 """The samples in a frame's window, two to a symbol. The FFTs treat them as circular."""
