@@ -25,7 +25,7 @@ class LoopBar(QtWidgets.QWidget):
         self._reloader, self._attributes = reloader, tuple[str, ...]()
         self.state, self.time, self.note = plain_label(), plain_label(), plain_label()
         self.budget = QtWidgets.QProgressBar(maximum=_STEPS, maximumHeight=10, textVisible=False)
-        self.textbook = QtWidgets.QCheckBox("Textbook loop", checked=True)
+        self.textbook = QtWidgets.QCheckBox("Textbook", checked=True)
         self.textbook.setToolTip("Our loop, on the same input and with the same settings, in grey.")
         self.variable = QtWidgets.QComboBox()
         self.variable.setToolTip("Plot any number that your class keeps as self.something.")
@@ -44,7 +44,7 @@ class LoopBar(QtWidgets.QWidget):
         for widget, share in (
             (self.state, 9),
             (self.time, 0),
-            (self.budget, 2),
+            (self.budget, 1),
             (self.textbook, 0),
             (self.variable, 3),
         ):
@@ -60,7 +60,7 @@ class LoopBar(QtWidgets.QWidget):
         for widget in (self.time, self.budget, self.textbook):
             widget.setVisible(loop is not None)
         if loop:
-            self.time.setText(f"step takes {loop.time_text}")
+            self.time.setText(f"step: {loop.time_text}")
             share = loop.seconds_per_sample * loop.arguments.rate
             self.budget.setValue(min(max(round(_STEPS * share), 10), _STEPS))
             colour = ORANGE if share > _TIGHT else BLUE

@@ -6,8 +6,8 @@ from dsp.channels.cable import MAX_ECHO_SECONDS
 from dsp.channels.room import Room
 from gui.command import CommandLine
 from gui.panels.base import Panel, Tell, put
-from rt.files.rooms import load_room
 from rt.rig.sender import Sender
+from rt.rig.sounds import load_room
 
 # Each room's reverberation time in seconds, and its direct-to-reverberant ratio in dB.
 _ROOMS = {"Office": (0.3, 5), "Classroom": (0.6, -5), "Hall": (1.2, -10)}

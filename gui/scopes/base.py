@@ -16,7 +16,6 @@ BLUE, ORANGE, GREEN, BLACK, GREY = "#0072B2", "#D55E00", "#009E73", "#000000", "
 PALE = "#C4C4C4"  # for a reference, which lies behind the user's own trace
 _HELD_BACKGROUND = "#FFF8E1"
 LEAST_LEVEL_SPAN = 0.002  # of an axis for audio: ±0.001 is 60 dB below full scale
-_LONGEST_TICK = "-0.001"
 
 pg.setConfigOptions(background="w", foreground="k", antialias=False, imageAxisOrder="row-major")
 
@@ -32,6 +31,8 @@ def _without_markup(text: str) -> str:
 
 class Scope(pg.PlotWidget):
     """A plot. The wheel zooms and dragging pans; over an axis they act on that axis alone."""
+
+    longest_tick = "-0.001"
 
     def __init__(self, title: str, x: str, y: str) -> None:
         super().__init__(enableMenu=False)
@@ -72,18 +73,17 @@ class Scope(pg.PlotWidget):
             if side == "bottom":
                 axis.setHeight(round(1.4 * pixels) + 2 + label_height)
             else:
-                axis.setWidth(text_width(ticks, _LONGEST_TICK) + round(1.3 * pixels))
+                axis.setWidth(text_width(ticks, self.longest_tick) + round(1.3 * pixels))
         self._fit_text()
 
     def _fit_text(self, *_: object) -> None:
         """Make the title and the axes' labels smaller if they are longer than the scope."""
-        for side in ("left", "bottom"):
+        pixels, height = self._font.pixelSize(), self.view.height()
+        # On a low scope pyqtgraph's two outer ticks may fall on the edges, where they get no numbers.
+        self.getAxis("left").setTickDensity(max(math.sqrt(400 / max(height, 80)), 1))
+        left_room = height + pixels / 2 if self._title else height - 2 * pixels  # clear of the button
+        for side, room in (("left", left_room), ("bottom", self.view.width() + 2 * pixels)):
             axis = self.getAxis(side)
-            room = (
-                self.view.width() + 2 * self._font.pixelSize()
-                if side == "bottom"
-                else self.view.height() + self._font.pixelSize() / 2
-            )
             axis.label.setFont(fitted(self._font, _without_markup(axis.labelText or ""), room))
             axis.resizeEvent()
         self._fit_title()

@@ -37,6 +37,8 @@ def _segments(curve: Curve) -> tuple[Array, Array, Array]:
 class PlotScope(Scope):
     """Draws any `Plot`: the reference in grey behind, and the other curves in colour."""
 
+    longest_tick = "-0.00001"
+
     def __init__(self, plot: Plot) -> None:
         colours = itertools.cycle(_COLOURS)
         inks = [PALE if curve.is_reference else next(colours) for curve in plot.curves]
