@@ -23,6 +23,7 @@ summary { cursor: pointer; }
 .question { font-size: 1.15em; font-style: italic; }
 .checks { font-size: 0.9em; overflow-x: auto; }
 .checks td:nth-child(2), .checks td:nth-child(3) { white-space: nowrap; }
+.exercise { background: #eef5fa; padding: 0.5em 1em; }
 .equation { margin-left: 2em; white-space: pre-wrap; }
 pre { background: #f4f4f4; padding: 1em; overflow-x: auto; font-size: 13px; }
 """

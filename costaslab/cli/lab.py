@@ -34,7 +34,7 @@ def lab(
     with as_fault(f"make the folder {report}"):
         report.mkdir(parents=True, exist_ok=True)
     line = StatusLine(not as_json)
-    done: list[experiments.Sheet] = []
+    done: list[experiments.Logbook] = []
     try:
         for name in chosen:
             line.update(f"{len(done) + 1} of {len(chosen)}: {name}")

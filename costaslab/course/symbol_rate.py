@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from dsp.channels.noise import complex_noise
 from dsp.core.arrays import Array
 from dsp.link.modes import MODES
 from dsp.symbols.constellations import Constellation
@@ -28,14 +29,14 @@ def constellation_of(mode: str) -> Constellation:
     return Constellation(*MODES[mode].constellation)
 
 
-def nearest(points: Array, symbols: Array) -> Array:
+def nearest_points(points: Array, symbols: Array) -> Array:
     """Return the point that lies nearest to each symbol."""
     return np.asarray(points[np.abs(symbols[:, None] - points).argmin(axis=1)])
 
 
 def noise(random: np.random.Generator, count: int, esn0_db: float) -> Array:
     """Return complex white noise for symbols of mean power 1."""
-    return random.normal(0, np.sqrt(10 ** (-esn0_db / 10) / 2), 2 * count).view(complex)
+    return complex_noise(random, count, 10 ** (-esn0_db / 10))
 
 
 def held_by(block: RunningBlock) -> list[Array]:

@@ -1,14 +1,14 @@
 """The course's experiments, one file each. A copy of any of them runs as a script.
 
-An experiment is a docstring and a function `run`, as sheet.py describes. lab_report.py makes the page.
+An experiment is a docstring and a function `run`, as logbook.py describes. lab_report.py makes the page.
 """
 
 import importlib
 from types import ModuleType
 
-from costaslab.experiments.sheet import Sheet
+from costaslab.experiments.logbook import Logbook
 
-__all__ = ["NAMES", "Sheet", "run", "title"]
+__all__ = ["NAMES", "Logbook", "run", "title"]
 
 NAMES = (
     *("pn-sequence", "hilbert", "loop-gains", "am-and-bpsk", "pull-in", "acquisition"),
@@ -25,11 +25,11 @@ def _module(name: str) -> ModuleType:
 
 def title(name: str) -> str:
     """Return the title of the experiment `name`, without running it."""
-    return Sheet(name, _module(name)).lesson.title
+    return Logbook(name, _module(name)).lesson.title
 
 
-def run(name: str, seed: int = 0) -> Sheet:
+def run(name: str, seed: int = 0) -> Logbook:
     """Run the experiment `name` with random numbers from `seed`, and return its checks and figures."""
-    sheet = Sheet(name, _module(name), seed)
-    sheet.module.run(sheet)
-    return sheet
+    logbook = Logbook(name, _module(name), seed)
+    logbook.module.run(logbook)
+    return logbook

@@ -11,12 +11,14 @@ What it shows: The signal has only its sidebands, at 1100 and 1500 Hz, and a nar
 Its square has the strongest line at 2600 Hz. The lines 400 Hz to each side have half the amplitude, because
 cos² is ½ + ¼·exp(j2x) + ¼·exp(−j2x). A receiver can therefore set its VCO near the carrier before it closes
 the loop.
+
+Exercise: costas
 """
 
 import numpy as np
 
 from costaslab import HilbertFilter, coarse_frequency
-from costaslab.experiments.sheet import Sheet, main
+from costaslab.experiments.logbook import Logbook, main
 
 RATE = 8000
 CARRIER = 1300
@@ -30,7 +32,7 @@ def spectrum_db(one_second: np.ndarray) -> np.ndarray:
     return np.asarray(20 * np.log10(amplitudes + 1e-4))
 
 
-def run(lab: Sheet) -> None:
+def run(lab: Logbook) -> None:
     t = np.arange(SETTLING + RATE) / RATE
     audio = np.cos(2 * np.pi * TONE * t) * np.cos(2 * np.pi * CARRIER * t)
     analytic = HilbertFilter().process(audio)[SETTLING:]

@@ -15,19 +15,21 @@ for AM and sign(c1)·c2 for BPSK. This is the bare loop, with a bandwidth of 100
 What it shows: The first 2 ms are the Hilbert filter's delay. A few milliseconds later c1 is the message or
 its negative, because the detector gives the same output at 0° as at 180°. The VCO's phase then climbs
 steadily against the nominal carrier. Its slope, which is the VCO's drive, is the offset of 100 Hz.
+
+Exercise: costas
 """
 
 import numpy as np
 
 from costaslab import PN31, CostasDemodulator
-from costaslab.experiments.sheet import Sheet, main
+from costaslab.experiments.logbook import Logbook, main
 
 NOMINAL_CARRIER = 2000
 OFFSET = 100
 HILBERT_DELAY = 16  # samples
 
 
-def run(lab: Sheet) -> None:
+def run(lab: Logbook) -> None:
     for rate in (8000, 16000):
         t = np.arange(rate) / rate  # one second
         tone = np.cos(2 * np.pi * 200 * t)

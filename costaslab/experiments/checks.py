@@ -41,7 +41,7 @@ def digits_to_resolve(value: float, difference: float) -> int:
 
 
 @dataclass(frozen=True)
-class Check:
+class Comparison:
     """A measured value, what it should be, and the verdict."""
 
     name: str

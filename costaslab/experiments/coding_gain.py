@@ -26,7 +26,7 @@ import math
 import numpy as np
 
 from costaslab import Constellation, ConvolutionalCode, ber_theory
-from costaslab.experiments.sheet import SIGMAS, Sheet, main
+from costaslab.experiments.logbook import SIGMAS, Logbook, main
 from dsp.core.arrays import Array
 
 BLOCK = 10_000  # message bits
@@ -35,7 +35,7 @@ HARD_BLOCKS = {2: 5, 3: 5, 4: 5, 5: 30, 5.4: 60, 5.8: 120}
 TARGET = 1e-4  # the error rate at which the gain is read
 
 
-def error_rates(lab: Sheet, code: ConvolutionalCode, ebn0: float, blocks: int, soft: bool) -> Array:
+def error_rates(lab: Logbook, code: ConvolutionalCode, ebn0: float, blocks: int, soft: bool) -> Array:
     """Return the share of wrong bits in each block."""
     n0 = 1 / (code.rate * 10 ** (ebn0 / 10))  # for symbols of unit energy
     rates = []
@@ -63,7 +63,7 @@ def crossing(ebn0: Array, rates: Array) -> float:
     return float(np.polyval(np.polyfit(np.log(rates[nearest]), ebn0[nearest], 1), np.log(TARGET)))
 
 
-def run(lab: Sheet) -> None:
+def run(lab: Logbook) -> None:
     code = ConvolutionalCode(generators=(0o171, 0o133))
     lab.equal("Free distance", min(code.distance_spectrum()), 10)
 

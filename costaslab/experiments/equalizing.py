@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from costaslab.experiments.sheet import Sheet
+from costaslab.experiments.logbook import Logbook
 from costaslab.figures import response_db
 from dsp.core.arrays import Array
 
@@ -11,7 +11,7 @@ CHANNEL = np.array([1, -0.68, 0.54, -0.25, 0.32, -0.42, 0.82, -0.9])
 _EYE_TRACES = 300
 
 
-def draw_equalizer(lab: Sheet, taps: Array, received: Array) -> None:
+def draw_equalizer(lab: Logbook, taps: Array, received: Array) -> None:
     """Add a figure of what the equalizer `taps` does to the channel, and to its output `received`."""
     together = np.convolve(CHANNEL, taps)
     gain_plot, impulse_plot, eye_before, eye_after = lab.plots(

@@ -15,12 +15,14 @@ What it shows: From 0.5 rad off, the time to come within 0.1 rad is in proportio
 because the arm filters delay the error by 50 samples. At μ = 1, which is checked but not drawn, θ has
 overshot long before the loop can notice, and it never settles. With the carrier 0.2 Hz off, θ follows a
 straight line whose slope is that offset.
+
+Exercise: mixer
 """
 
 import numpy as np
 
 from costaslab import Constellation, FourArmLoop
-from costaslab.experiments.sheet import Sheet, main
+from costaslab.experiments.logbook import Logbook, main
 
 RATE = 10_000
 CARRIER = 1000
@@ -32,7 +34,7 @@ def phase_error(theta: np.ndarray) -> np.ndarray:
     return np.asarray(np.abs((theta - START_ERROR + np.pi / 4) % (np.pi / 2) - np.pi / 4))
 
 
-def run(lab: Sheet) -> None:
+def run(lab: Logbook) -> None:
     symbols = Constellation("qam", 4, unit_power=False).modulate(lab.bits(4000))
     baseband = np.kron(symbols, np.hamming(20))  # one Hamming pulse for each symbol
     t = np.arange(len(baseband)) / RATE

@@ -16,12 +16,14 @@ the Hamming design is nearly the same. Neither works near 0 Hz or near half the 
 sidebands must stay away from both.
 
 Source: The published taps are a table in the lab reports and manuals that this course follows.
+
+Exercise: costas
 """
 
 import numpy as np
 
 from costaslab import HilbertFilter
-from costaslab.experiments.sheet import Sheet, main
+from costaslab.experiments.logbook import Logbook, main
 from costaslab.figures import response_db
 
 RATE = 8000
@@ -31,7 +33,7 @@ DELAY = 16
 PUBLISHED = [0.63135, 0.19682, 0.10302, 0.05954, 0.03439, 0.01883, 0.00928, 0.00420]
 
 
-def run(lab: Sheet) -> None:
+def run(lab: Logbook) -> None:
     odd_taps = HilbertFilter("remez").taps[DELAY + 1 :: 2]
     lab.at_most(
         "Remez: largest difference from a published tap",

@@ -18,16 +18,18 @@ equalizer that works opens the eye only just.
 Source: The published values are results in the lab reports and manuals that this course follows. Our
 operation count is their formula worked out exactly. Their J differs from ours by about as much as one symbol
 more or less in the sum would make.
+
+Exercise: equalizer
 """
 
 import numpy as np
 
 from costaslab import PN1023, LeastSquaresEqualizer, search_equalizer
 from costaslab.experiments.equalizing import CHANNEL, draw_equalizer
-from costaslab.experiments.sheet import Sheet, main
+from costaslab.experiments.logbook import Logbook, main
 
 
-def run(lab: Sheet) -> None:
+def run(lab: Logbook) -> None:
     found = search_equalizer(CHANNEL, method="least-squares")
     if found is None:
         lab.equal("An equalizer was found", False, expected=True)

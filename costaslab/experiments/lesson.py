@@ -17,6 +17,8 @@ class Lesson:
 
         Source: What kind of source the published values come from.
 
+        Exercise: The name of the exercise in which a student writes this block.
+
     Every part but the title may be left out.
     """
 
@@ -25,6 +27,7 @@ class Lesson:
     setup: list[str] = field(default_factory=list)
     findings: list[str] = field(default_factory=list)
     source: str = ""
+    exercise: str = ""
 
     @classmethod
     def from_docstring(cls, docstring: str) -> "Lesson":
@@ -37,6 +40,8 @@ class Lesson:
                 lesson.question = text
             elif label == "Source":
                 lesson.source = text
+            elif label == "Exercise":
+                lesson.exercise = text.strip()
             elif label == "What it shows":
                 lesson.findings.append(text)
             elif lesson.findings:

@@ -20,16 +20,18 @@ in place of 359,206. That is why a real-time receiver usually adapts in this way
 Source: The published values are results in the lab reports and manuals that this course follows. Several
 delays come close to making no error, and which is first depends on where in its period the PN sequence
 begins. That is why their delay is not ours.
+
+Exercise: equalizer
 """
 
 import numpy as np
 
 from costaslab import PN1023, search_equalizer
 from costaslab.experiments.equalizing import CHANNEL, draw_equalizer
-from costaslab.experiments.sheet import Sheet, main
+from costaslab.experiments.logbook import Logbook, main
 
 
-def run(lab: Sheet) -> None:
+def run(lab: Logbook) -> None:
     found = search_equalizer(CHANNEL, method="lms", step=0.0035)
     if found is None:
         lab.equal("An equalizer was found", False, expected=True)

@@ -19,18 +19,20 @@ What it shows: After a step of 0.1 rad, the real loop lies on the curve of H(z),
 noise, the VCO's phase wanders with a variance of BL·N0/P, where N0 is the noise's density and P the
 carrier's power. This is the designer's trade: twice the bandwidth settles twice as fast, but lets in twice
 the noise.
+
+Exercise: costas
 """
 
 import numpy as np
 
 from costaslab import CostasLoop
-from costaslab.experiments.sheet import Sheet, main
+from costaslab.experiments.logbook import Logbook, main
 
 RATE = 16_000
 CARRIER = 2000
 
 
-def run(lab: Sheet) -> None:
+def run(lab: Logbook) -> None:
     am = CostasLoop(RATE, CARRIER, bandwidth=1000, detector="am").design
     lab.digits("α for AM", am.alpha, expected=0.3333, digits=4)
     lab.digits("β for AM", am.beta, expected=0.02778, digits=4)

@@ -18,12 +18,14 @@ sent as a change of sign and a 0 as no change.
 What it shows: The figure is the last run. The VCO settles either in phase with the carrier or opposite to it,
 and only the start phase decides which, so the signs come out inverted in about half of the runs. The changes
 of sign are the same either way, so differential decoding gives the right data.
+
+Exercise: mixer
 """
 
 import numpy as np
 
 from costaslab import DifferentialDecoder, DifferentialEncoder, MixerCostasLoop
-from costaslab.experiments.sheet import Sheet, main
+from costaslab.experiments.logbook import Logbook, main
 
 RATE = 8000
 CARRIER = 500
@@ -34,7 +36,7 @@ DATA_BITS = 24
 RUNS = 400
 
 
-def run(lab: Sheet) -> None:
+def run(lab: Logbook) -> None:
     loop = MixerCostasLoop(RATE, CARRIER, taps=2 * FILTER_DELAY)
     nominal_step = 2 * np.pi * CARRIER / RATE
     inverted = []

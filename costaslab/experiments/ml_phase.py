@@ -10,19 +10,21 @@ variance σ² of 0.05 in each of I and Q. The estimate is made 2000 times for ea
 What it shows: The simulated points lie on the line, so four times as many samples halve the rms error. The
 line is also the Cramér-Rao bound, which no unbiased estimate can beat. A carrier loop averages in much the
 same way, and narrowing it is like raising K.
+
+Exercise: packets
 """
 
 import numpy as np
 
 from costaslab import ml_phase
-from costaslab.experiments.sheet import Sheet, main
+from costaslab.experiments.logbook import Logbook, main
 
 CARRIER = np.exp(0.6j)
 SIGMA_SQUARED = 0.05
 TRIALS = 2000
 
 
-def run(lab: Sheet) -> None:
+def run(lab: Logbook) -> None:
     sample_counts = np.array([4, 16, 64, 256])
     variances = []
     for k in sample_counts:

@@ -11,19 +11,22 @@ first.
 What it shows: The correlation has two peaks of about 31, which stand well above anything that the data makes.
 They are 31 + 96 = 127 symbols apart, and the data lies between them. Their position gives the symbol timing.
 Their angle gives the carrier's phase, and because the sync bits are known, it has no 180° ambiguity.
+
+Exercise: packets
 """
 
 import numpy as np
 
 from costaslab import Fir, Pulse, PulseShaper, SyncCorrelator, decode_packet
-from costaslab.experiments.sheet import Sheet, main
+from costaslab.experiments.logbook import Logbook, main
+from dsp.framing.course import SYNC
 
-SYNC_BITS = np.array(list("1000010010110011111000110111010"), int)
+SYNC_BITS = np.array(SYNC)  # PN-31
 TEXT = "Hello World!"
 SAMPLES_PER_SYMBOL = 8
 
 
-def run(lab: Sheet) -> None:
+def run(lab: Logbook) -> None:
     data_bits = np.unpackbits(np.frombuffer(TEXT.encode(), np.uint8), bitorder="little")
     bits = np.concatenate((SYNC_BITS, data_bits, SYNC_BITS))
     burst = PulseShaper(Pulse("rect"), SAMPLES_PER_SYMBOL).process(2 * bits - 1)

@@ -10,12 +10,14 @@ rate is averaged over a Gaussian θ. Eb/N0 is 8 dB, and each point is a simulati
 What it shows: Up to 10°, neither matters much. Beyond that, jitter is far worse: at 30° it makes nine times
 the errors of a steady error. The error rate rises so steeply with θ that the rare large values cause most of
 the errors. A loop's bandwidth should be chosen with those in mind.
+
+Exercise: costas
 """
 
 import numpy as np
 
 from costaslab import ber_phase_error, ber_phase_noise
-from costaslab.experiments.sheet import Sheet, main
+from costaslab.experiments.logbook import Logbook, main
 
 EBN0_DB = 8
 BITS = 1_000_000
@@ -23,7 +25,7 @@ BITS = 1_000_000
 JITTER_REFERENCE = {10: 2.45e-4, 20: 1.04e-3, 30: 9.43e-3}
 
 
-def run(lab: Sheet) -> None:
+def run(lab: Logbook) -> None:
     # Every bit is sent as +1, so an output below zero is an error.
     noise = lab.noise(BITS, variance=10 ** (-EBN0_DB / 10)).real
     steady_rates, jitter_rates = [], []

@@ -13,12 +13,14 @@ What it shows: On a plain carrier both loops settle at 20 Hz. The Costas loop fi
 because its detector pulls the right way only within ±90°, and the PLL's within ±180°. BPSK data changes the
 sign of both I and Q. That reverses the PLL's error at every change of the data, so the PLL never settles. The
 product I·Q stays the same, so the Costas loop's curve is exactly what it was without data.
+
+Exercise: costas
 """
 
 import numpy as np
 
 from costaslab import Pll
-from costaslab.experiments.sheet import Sheet, main
+from costaslab.experiments.logbook import Logbook, main
 
 RATE = 2000
 STEP_HZ = 20
@@ -29,7 +31,7 @@ def vco_frequency(signal: np.ndarray, detector: str) -> np.ndarray:
     return Pll(RATE, natural_frequency=10, detector=detector).process(signal).drive
 
 
-def run(lab: Sheet) -> None:
+def run(lab: Logbook) -> None:
     t = np.arange(2 * RATE) / RATE
     carrier = np.exp(2j * np.pi * STEP_HZ * np.maximum(t - STEP_TIME, 0))
     bpsk = carrier * np.repeat(2 * lab.bits(200) - 1, 20)  # 100 baud

@@ -15,15 +15,17 @@ and it also enters at the top as the register shifts. The register starts at 000
 What it shows: The register passes through all 31 states other than zero before it repeats. Sent as ±1, the
 sequence has an autocorrelation of 31 where it lines up with itself, and of −1 at every other shift. That one
 sharp peak in each period is why this pseudo-noise (PN) sequence makes a good sync word and test pattern.
+
+Exercise: sender
 """
 
 import numpy as np
 
 from costaslab import lfsr
-from costaslab.experiments.sheet import Sheet, main
+from costaslab.experiments.logbook import Logbook, main
 
 
-def run(lab: Sheet) -> None:
+def run(lab: Logbook) -> None:
     bits = lfsr(mask=0b100101, state=1)
     lab.equal("One period", "".join(map(str, bits)), "1001011001111100011011101010000")
 

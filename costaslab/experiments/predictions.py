@@ -15,15 +15,17 @@ acquisition is spent finding the frequency, which is why receivers make a coarse
 
 Source: The expected values are the published ones, from the worked examples in the manual of MATLAB's
 comm.CarrierSynchronizer.
+
+Exercise: qam
 """
 
 import numpy as np
 
 from costaslab import CarrierSynchronizer
-from costaslab.experiments.sheet import Sheet, main
+from costaslab.experiments.logbook import Logbook, main
 
 
-def run(lab: Sheet) -> None:
+def run(lab: Logbook) -> None:
     synchronizer = CarrierSynchronizer("8psk", samples_per_symbol=1, damping=0.05, normalized_bandwidth=0.01)
     pull_in_range, frequency_delay, phase_delay = synchronizer.predictions()
     lab.digits("ζ = 0.05, Bn = 0.01: pull-in range (rad a sample)", pull_in_range, 0.0044, digits=2)

@@ -14,12 +14,14 @@ acquisition becomes slow, and not where it becomes impossible.
 
 Source: The published result is from a short run, in a worked example in the manual of MATLAB's carrier
 synchronizer.
+
+Exercise: qam
 """
 
 import numpy as np
 
 from costaslab import CarrierSynchronizer, Constellation
-from costaslab.experiments.sheet import Sheet, main
+from costaslab.experiments.logbook import Logbook, main
 
 BAUD = 1_000_000
 OFFSET = 1000  # Hz
@@ -28,7 +30,7 @@ WINDOW = 1000  # symbols
 LOCKED_WITHIN = 60  # Hz. One slip of 45° within a window moves the slope by 125 Hz, and this is about half.
 
 
-def run(lab: Sheet) -> None:
+def run(lab: Logbook) -> None:
     sent = Constellation("psk", 8).modulate(lab.bits(3 * SYMBOLS))
     carrier = np.exp(1j * (2 * np.pi * OFFSET / BAUD * np.arange(SYMBOLS) + np.radians(15)))
     received = sent * carrier + lab.noise(SYMBOLS, variance=0.01)

@@ -15,12 +15,14 @@ until the loop is wide enough to leave the sidebands behind.
 Source: The expected values come from a plain reference loop on the same grid. The published range, 400
 to 3300 Hz, is from a lab report on a DSP board. The board reused gains made for 16 kHz, at an unknown
 input level, so it is a range to cover and not a number to hit.
+
+Exercise: costas
 """
 
 import math
 
 from costaslab import figures
-from costaslab.experiments.sheet import Sheet, main
+from costaslab.experiments.logbook import Logbook, main
 from dsp.link.settings import Link, LoopSettings
 from rt.measure.bench import Bench, each_loop
 from rt.measure.pullin.plan import PullInPlan
@@ -32,7 +34,7 @@ RANGES = {"bpsk": (100, 300, 450, 900, 1450), "am": (50, 150, 150, 100, 1700)}  
 ON_THE_BOARD = {("am", 1000): ("400", "3300")}
 
 
-def run(lab: Sheet) -> None:
+def run(lab: Logbook) -> None:
     for mode, ranges in RANGES.items():
         link = Link.of(mode)
         bench = Bench(link, each_loop(LoopSettings(bare=True), BANDWIDTHS, None))

@@ -15,6 +15,8 @@ a wide range and low jitter, which no single loop bandwidth can.
 Source: The published rate is from a worked example in the manual of MATLAB's carrier synchronizer. It is
 labelled Eb/N0 = 8 dB, but its noise was set for a signal of power 1, and the signal's power was 2.5. That
 makes 12 dB, which is what is simulated here.
+
+Exercise: qam
 """
 
 import numpy as np
@@ -29,7 +31,7 @@ from costaslab import (
     coarse_frequency,
     resolve_ambiguity,
 )
-from costaslab.experiments.sheet import Sheet, main
+from costaslab.experiments.logbook import Logbook, main
 
 RATE = 10_000
 SAMPLES_PER_SYMBOL = 4
@@ -40,7 +42,7 @@ EBN0_DB = 12
 SETTLING = 2000  # symbols that are not counted, while the loop locks
 
 
-def run(lab: Sheet) -> None:
+def run(lab: Logbook) -> None:
     qam = Constellation("qam", 16, unit_power=False)
     pulse = Pulse("rrc", rolloff=0.2, span=10)
     bits = lab.bits(800_000)

@@ -11,6 +11,8 @@ What it shows: With the loop alone the constellation keeps spinning. It does not
 because the offset also moves the signal partly out of the matched filter's band. The coarse correction needs
 no lock, since it reads the offset from the spectrum of the signal's fourth power. What it leaves is well
 within the loop's range, and the 16 points stand still.
+
+Exercise: qam
 """
 
 import numpy as np
@@ -24,7 +26,7 @@ from costaslab import (
     PulseShaper,
     resolve_ambiguity,
 )
-from costaslab.experiments.sheet import Sheet, main
+from costaslab.experiments.logbook import Logbook, main
 
 RATE = 10_000
 SAMPLES_PER_SYMBOL = 4
@@ -32,7 +34,7 @@ OFFSET = 400  # Hz
 JUDGED = 4000  # symbols at the end
 
 
-def run(lab: Sheet) -> None:
+def run(lab: Logbook) -> None:
     qam = Constellation("qam", 16)
     pulse = Pulse("rrc", rolloff=0.2, span=10)
     sent = qam.modulate(lab.bits(80_000))

@@ -11,12 +11,14 @@ signal is received with neither loop, with each alone, and with both.
 What it shows: A carrier error turns the points but keeps their distance from the centre, so with only the
 timing loop they draw three rings. A timing error mixes each symbol with its neighbours, so with only the
 carrier loop they stay in place but spread into clouds. It takes both loops to give 16 clean points.
+
+Exercise: qam
 """
 
 import numpy as np
 
 from costaslab import CarrierSynchronizer, Constellation, Fir, Pulse, PulseShaper, TimingRecovery
-from costaslab.experiments.sheet import Sheet, main
+from costaslab.experiments.logbook import Logbook, main
 
 RATE = 1_000_000
 OFFSET = 100  # Hz
@@ -30,7 +32,7 @@ def delayed(signal: np.ndarray, samples: float) -> np.ndarray:
     return np.fft.ifft(np.fft.fft(signal) * np.exp(-2j * np.pi * np.fft.fftfreq(len(signal)) * samples))
 
 
-def run(lab: Sheet) -> None:
+def run(lab: Logbook) -> None:
     qam = Constellation("qam", 16)
     pulse = Pulse("rrc", rolloff=0.2, span=10)
     sent = qam.modulate(lab.bits(qam.bits_per_symbol * BLOCKS * BLOCK_SYMBOLS))

@@ -16,12 +16,14 @@ time to lock varies widely: about 18% of runs are not locked by symbol 6000, and
 
 Source: The published count is from a single run, in a worked example in the manual of MATLAB's carrier
 synchronizer.
+
+Exercise: qam
 """
 
 import numpy as np
 
 from costaslab import BARKER13, CarrierSynchronizer, Constellation, resolve_ambiguity
-from costaslab.experiments.sheet import Sheet, main
+from costaslab.experiments.logbook import Logbook, main
 
 SYMBOLS = 20_000
 COUNTED_SYMBOLS = 4000
@@ -30,7 +32,7 @@ ESN0_DB = 12
 RUNS = 100
 
 
-def run(lab: Sheet) -> None:
+def run(lab: Logbook) -> None:
     qpsk = Constellation("psk", 4)
     barker_word = qpsk.modulate(np.repeat(BARKER13, 2))
     carrier = np.exp(1j * (2 * np.pi * 0.01 * np.arange(SYMBOLS) + np.pi / 4))

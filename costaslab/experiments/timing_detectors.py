@@ -17,19 +17,21 @@ apart, one loop skipped a symbol while it locked, and both are equally right.
 
 Turning the carrier by 1 rad changes nothing, because both detectors multiply the signal by its own conjugate,
 which cancels the phase. Timing can therefore be recovered first.
+
+Exercise: timing
 """
 
 import numpy as np
 
 from costaslab import Constellation, Fir, Pulse, PulseShaper, TimingRecovery
-from costaslab.experiments.sheet import Sheet, main
+from costaslab.experiments.logbook import Logbook, main
 
 NOMINAL_PERIOD = 8  # samples a symbol
 TRUE_PERIOD = 8.01
 SETTLING = 1000  # symbols
 
 
-def run(lab: Sheet) -> None:
+def run(lab: Logbook) -> None:
     pulse = Pulse("rrc", rolloff=0.5)
     sent = Constellation("psk", 4).modulate(lab.bits(8000))
     signal = PulseShaper(pulse, TRUE_PERIOD).process(sent)

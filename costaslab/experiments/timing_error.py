@@ -18,13 +18,15 @@ alone, and nearly 800 times with the neighbours.
 Source: The published rates are results in the lab reports and manuals that this course follows, which take
 the fall of the peak as a fall in energy. It is a fall in amplitude, which costs twice as many decibels. The
 checks give both.
+
+Exercise: timing
 """
 
 import numpy as np
 
 from costaslab import Fir, Pulse, PulseShaper, ber_phase_error, ber_timing_error
 from costaslab.experiments.checks import plain
-from costaslab.experiments.sheet import Sheet, main
+from costaslab.experiments.logbook import Logbook, main
 
 SAMPLES_PER_SYMBOL = 9
 LATE = 1 / SAMPLES_PER_SYMBOL  # symbols
@@ -42,7 +44,7 @@ def matched(pulse: Pulse, signal: np.ndarray) -> np.ndarray:
     return Fir(pulse.matched_taps(SAMPLES_PER_SYMBOL)).process(signal).real
 
 
-def run(lab: Sheet) -> None:
+def run(lab: Logbook) -> None:
     (plot,) = lab.plots(("BPSK at Eb/N0 = 6 dB", "timing error (symbols)", "bit error rate"))
     rectangle, raised_cosine = Pulse("rect"), Pulse("rrc", rolloff=0.5, span=16)
     for name, pulse, late_value, rate_as_energy, rate_as_amplitude in (

@@ -10,9 +10,12 @@ from xml.etree import ElementTree
 import pytest
 
 from costaslab import experiments
+from costaslab.course.exercise import NAMES as EXERCISES
+from costaslab.experiments import pull_in
 from costaslab.experiments.checks import plain
 from costaslab.experiments.diagram import diagram_svg
-from costaslab.experiments.sheet import Sheet
+from costaslab.experiments.lab_report import write_lab_report
+from costaslab.experiments.logbook import Logbook
 
 
 @pytest.mark.parametrize(
@@ -34,7 +37,7 @@ def test_numbers_are_written_plainly(value, digits, text):
 
 
 def test_a_check_gives_its_direction_and_enough_digits_to_judge_it():
-    lab = Sheet("mine", types.ModuleType("mine"))
+    lab = Logbook("mine", types.ModuleType("mine"))
     lab.at_least("x", 24.2049, 5, "why")
     lab.at_least("x", 4.99996, 5, "why")
     lab.at_most("x", 5.0004, 5, "why")
@@ -71,10 +74,11 @@ def test_a_diagram_has_its_blocks_arrows_and_labels():
 @pytest.mark.parametrize("name", experiments.NAMES)
 def test_each_experiment_asks_explains_and_names_its_source(name):
     module = experiments._module(name)
-    lesson = Sheet(name, module).lesson
+    lesson = Logbook(name, module).lesson
     assert lesson.question.endswith("?")
     assert lesson.setup
     assert lesson.findings
+    assert lesson.exercise in EXERCISES or name == "coding-gain"  # the course has no exercise on codes
     assert bool(lesson.source) == ("published" in Path(module.__file__).read_text(encoding="utf-8").lower())
 
 
@@ -86,3 +90,21 @@ def test_a_section_comes_in_the_order_of_a_lesson(costas):
     places = [shown.index(part) for part in parts]
     assert places == sorted(places)
     assert not re.search(r"\de[-+]\d", shown)
+    assert "--exercise costas</code>" in shown
+
+
+def test_cases_with_the_same_checks_share_a_table_and_give_each_reason_once(tmp_path):
+    lab = Logbook("mine", pull_in)
+    for case, low in (("A", 1900), ("B", 1700), ("C", 0)):
+        lab.near(f"{case}: lower end", low, 1800, 100, "two steps")
+        lab.near(f"{case}: upper end", 2100, 2100, 100, "two steps")
+    write_lab_report(tmp_path / "page.html", [lab], 0)
+    page = (tmp_path / "page.html").read_text(encoding="utf-8").partition("<details>")[0]
+    assert (page.count("<tr>"), page.count("two steps"), page.count("<td>pass</td>")) == (4, 1, 2)
+    assert "<td>C</td><td>0 (should be within 100 of 1800)</td>" in page
+
+
+def test_a_copy_saved_from_an_older_report_finds_its_names():
+    from costaslab.experiments.sheet import Sheet, main
+
+    assert (Sheet, main.__name__) == (Logbook, "main")

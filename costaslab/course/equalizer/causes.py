@@ -7,7 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from costaslab.course.equalizer.trials import TURN, Trials, decibels
-from costaslab.course.symbol_rate import Cause, held_by, nearest
+from costaslab.course.symbol_rate import Cause, held_by, nearest_points
+from dsp.channels.noise import complex_noise
 from dsp.core.arrays import Array
 from dsp.equalizers.least_squares import LeastSquaresEqualizer
 
@@ -35,7 +36,7 @@ class _Probe(NamedTuple):
     def of(cls, trials: Trials, seed: int) -> "_Probe":
         """`seed` chooses `wanted`. The input is always the same."""
         count = trials.settings.length + 4
-        r, wanted = (np.random.default_rng(s).normal(0, 0.7, 2 * count).view(complex) for s in (0, seed))
+        r, wanted = (complex_noise(np.random.default_rng(s), count, 1) for s in (0, seed))
         trials.block.reset()
         first, before = trials.block.stepper.run(r[:-1], wanted[:-1]), held_by(trials.block)
         y = np.append(first.values, trials.block.stepper.run(r[-1:], wanted[-1:]).values)
@@ -158,11 +159,11 @@ def why_not_tracked(trials: Trials) -> Cause:
     y = outputs(np.full(count - trained, np.nan))
     corners = np.sign(y.real) + 1j * np.sign(y.imag)
     for text, decisions in (
-        ("", nearest(points, y)),
+        ("", nearest_points(points, y)),
         ("it stops learning when training ends", y),
-        ("the decision is made on r, and not on y", nearest(points, r[trained:])),
-        ("it takes the farthest point", nearest(points, -1e3 * y)),
-        ("it takes the point opposite to the nearest", nearest(points, -y)),
+        ("the decision is made on r, and not on y", nearest_points(points, r[trained:])),
+        ("it takes the farthest point", nearest_points(points, -1e3 * y)),
+        ("it takes the point opposite to the nearest", nearest_points(points, -y)),
         ("the decisions are those of BPSK", np.sign(y.real)),
         ("the decisions are those of QPSK", corners / 2**0.5),
         ("the decisions are ±1 ± j", corners),

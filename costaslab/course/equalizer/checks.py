@@ -9,9 +9,9 @@ import numpy as np
 from costaslab.course.equalizer import causes
 from costaslab.course.equalizer.answer import Equalizer
 from costaslab.course.equalizer.settings import Settings
-from costaslab.course.equalizer.trials import DIVERGED, TURN_DEGREES, Link, Stretch, Trials
+from costaslab.course.equalizer.trials import DIVERGED, TURN_DEGREES, EchoingLink, Stretch, Trials
 from costaslab.course.exercise import Check
-from costaslab.course.symbol_rate import Cause, nearest
+from costaslab.course.symbol_rate import Cause, nearest_points
 from dsp.core.arrays import Array
 from dsp.equalizers.least_squares import LeastSquaresEqualizer
 from rt.plots import Curve, Plot
@@ -64,7 +64,7 @@ def _error_left(last: Stretch, limit_db: float) -> str:
 
 def _learns(kind: str, trials: Trials, answer: Trials) -> Check:
     name, last = f"{kind} channel", trials.training[-1]
-    if np.allclose(last.y, nearest(trials.link.points, last.y)):
+    if np.allclose(last.y, nearest_points(trials.link.points, last.y)):
         return Check(
             name, False, "step returns `wanted` or a decision: return the filter's output y", "filter"
         )
@@ -137,7 +137,10 @@ def _class_checks(code: UserCode, settings: Settings) -> Iterator[Check]:
 
 def _least_squares(code: UserCode, settings: Settings, kind: str) -> Check:
     """Try the assignment's length, and then another length and delay, since the taps must follow them."""
-    name, link = f"{kind} least squares", Link(settings, "bpsk" if kind == "real" else "qpsk", kind != "real")
+    name, link = (
+        f"{kind} least squares",
+        EchoingLink(settings, "bpsk" if kind == "real" else "qpsk", kind != "real"),
+    )
     received, sent = link.send(_LEAST_SQUARES_SYMBOLS, seed=1)
     checks = []
     for length, delay in (

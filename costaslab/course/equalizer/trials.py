@@ -36,7 +36,7 @@ class Stretch(NamedTuple):
         return decibels(self.wanted - self.y)
 
 
-class Link:
+class EchoingLink:
     """Random symbols through a channel of three paths, with noise. They arrive at a mean power of 1."""
 
     def __init__(self, settings: Settings, mode: str, is_complex: bool) -> None:
@@ -65,7 +65,7 @@ class Trials:
     """
 
     def __init__(self, code: UserCode, settings: Settings, mode: str, is_complex: bool = True) -> None:
-        self.settings, self.link = settings, Link(settings, mode, is_complex)
+        self.settings, self.link = settings, EchoingLink(settings, mode, is_complex)
         self.block = code.start({"length": settings.length, "mu": settings.mu, "points": self.link.points})
         weakest = np.min(np.abs(np.fft.fft(self.link.channel, 64)) ** 2)
         self._round = max(round(settings.length / (settings.mu * weakest) / 3), 1000)

@@ -9,7 +9,7 @@ import numpy as np
 
 from costaslab.course.loop_fit import least_squares_fit
 from costaslab.course.qam.trials import Run, Trials
-from costaslab.course.symbol_rate import Cause, held_by, nearest
+from costaslab.course.symbol_rate import Cause, held_by, nearest_points
 from dsp.carrier.detectors import DETECTORS
 from dsp.carrier.loop_design import gains, theta
 from dsp.core.arrays import Array
@@ -36,7 +36,7 @@ def rotation_fault(run: Run, points: Array) -> str | None:
         return None
     if np.array_equal(run.y, run.z):
         return "each symbol comes out as it went in: step 1 turns it back, y = z·exp(−j·phase)"
-    if np.allclose(run.y, nearest(points, run.y)) and not np.allclose(run.y[:20] / run.z[:20], 1):
+    if np.allclose(run.y, nearest_points(points, run.y)) and not np.allclose(run.y[:20] / run.z[:20], 1):
         return "step returns the decision: return y itself"
     if turned_by(-estimate):
         return "the symbol is turned by +phase, and not back: y = z·exp(−j·phase) (step 1)"
@@ -47,7 +47,7 @@ def rotation_fault(run: Run, points: Array) -> str | None:
 
 def _detectors(run: Run, points: Array) -> Iterator[tuple[str, bool, Array]]:
     """Yield each known detector: its name or its fault, whether it is right, and its output in this run."""
-    y, d = run.y, nearest(points, run.y)
+    y, d = run.y, nearest_points(points, run.y)
     product = y * d.conj()
     yield FORMULAS["imaginary"], True, product.imag
     yield FORMULAS["angle"], True, np.angle(product)
@@ -61,7 +61,11 @@ def _detectors(run: Run, points: Array) -> Iterator[tuple[str, bool, Array]]:
     yield "the decision is not conjugated", False, (y * d).imag
     yield "the decision is not conjugated", False, np.angle(y * d)
     yield "the detector takes the real part", False, product.real
-    yield "the decision is made on z, before it is turned", False, (y * nearest(points, run.z).conj()).imag
+    yield (
+        "the decision is made on z, not on y",
+        False,
+        (y * nearest_points(points, run.z).conj()).imag,
+    )
     yield "the detector compares z with the decision", False, (run.z * d.conj()).imag
 
 

@@ -21,6 +21,7 @@ from rt.student.contract import Contract
 from rt.student.demodulator import wrapped
 
 _MOST_UNEXPLAINED = 0.3  # of the drive. A filter with one more pole, well outside the bandwidth, leaves less.
+_MOST_DAMPING = 10  # beyond it, the integrator is too weak to be measured
 _WHEN_LOCKED = ("step response", "steady error", "pull-in", "jitter")
 
 
@@ -34,10 +35,10 @@ def _percent(radians_a_symbol: float) -> float:
 
 
 class _Checks:
-    """One method for each check in one constellation."""
+    """One method for each check in one constellation. `said` gathers the causes named so far."""
 
-    def __init__(self, code: UserCode, trials: Trials, usual: list[Trials]) -> None:
-        self._code, self._trials, self._usual = code, trials, usual
+    def __init__(self, code: UserCode, trials: Trials, usual: list[Trials], said: set[Cause]) -> None:
+        self._code, self._trials, self._usual, self._said = code, trials, usual, said
         self._mode, self._settings = trials.mode, trials.settings
         self._answer = _worked_answer(code.contract, trials.mode, trials.settings)
 
@@ -52,6 +53,9 @@ class _Checks:
         self, name: str, failed: Trials | None, measured: str, plots: list[Plot], **figures: float
     ) -> Check:
         cause = likely_cause(failed, self._usual) if failed else Cause()
+        if cause.text and cause in self._said:
+            cause = cause._replace(text="the cause is the same as above")
+        self._said.add(cause)
         named = {f"{self._mode}_{key}": float(value) for key, value in figures.items()}
         return Check(f"{self._mode} {name}", not failed, cause.after(measured), cause.stage, plots, named)
 
@@ -92,7 +96,7 @@ class _Checks:
         for trials in (self._trials, Trials(self._code, self._mode, second)):
             fit, asked = trials.step_response[1], trials.settings
             wanted = f"{asked.bandwidth:.3g} and {asked.damping:.3g} were asked for"
-            if fit.second_order and fit.unexplained < _MOST_UNEXPLAINED:
+            if fit.second_order and fit.damping < _MOST_DAMPING and fit.unexplained < _MOST_UNEXPLAINED:
                 measured.append(
                     f"bandwidth {fit.bandwidth:.3g} and damping {fit.damping:.2f}, where {wanted}"
                 )
@@ -105,7 +109,7 @@ class _Checks:
             break
         response, fit = self._trials.step_response
         figures = {"overshoot_percent": 100 * max(response.max() - 1, 0)}
-        if fit.second_order:
+        if failed is not self._trials:
             figures |= {"bandwidth_percent": 100 * fit.bandwidth, "damping_factor": fit.damping}
         plot = self._plot("a step of phase", "Phase, over the step", lambda trials: trials.step_response[0])
         return self._verdict("step response", failed, measured[-1 if failed else 0], [plot], **figures)
@@ -127,7 +131,8 @@ class _Checks:
         multiple, needed = self._trials.pull_in, _percent(self._trials.lock_in)
         reach = f"±{multiple * needed:.2g}% of the baud rate{' or more' * (multiple == PULL_IN_LADDER[-1])}"
         reach = reach if multiple else f"less than ±{PULL_IN_LADDER[0] * needed:.2g}% of the baud rate"
-        measured = f"it locks from {reach}, where ±{needed:.2g}% is needed"
+        within = f"{self._trials.pulled_in_degrees:.0f}°"
+        measured = f"it comes within {within} from an offset of {reach}, where ±{needed:.2g}% is needed"
         failed = None if multiple >= 1 else self._trials
         return self._verdict("pull-in", failed, measured, [], pull_in_percent=multiple * needed)
 
@@ -164,9 +169,9 @@ def check_synchronizer(code: UserCode, settings: Settings) -> Iterator[Check]:
         yield Check("rotation", False, fault, "rotation")
         return
     yield Check("rotation", True, "y is z·exp(−j·phase), with the phase that step returns")
-    locked = {}
+    locked, said = {}, set[Cause]()
     for trials in usual:
-        checks = _Checks(code, trials, usual)
+        checks = _Checks(code, trials, usual, said)
         yield (lock := checks.lock())
         if lock.passed:
             locked[trials.mode] = checks

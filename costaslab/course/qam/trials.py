@@ -9,7 +9,7 @@ import numpy as np
 
 from costaslab.course.loop_fit import LoopFit, fit_loop
 from costaslab.course.qam.settings import Settings
-from costaslab.course.symbol_rate import constellation_of, nearest, noise
+from costaslab.course.symbol_rate import constellation_of, nearest_points, noise
 from dsp.carrier.loop_design import gains
 from dsp.core.arrays import Array
 from rt.student.code import UserCode
@@ -58,7 +58,7 @@ class Trials:
         """The angle through which the constellation can turn before a decision goes wrong."""
         angles = np.radians(np.arange(0, 91, 0.1))
         turned = np.outer(np.exp(1j * angles), self.points)
-        wrong = nearest(self.points, turned.ravel()).reshape(turned.shape) != self.points
+        wrong = nearest_points(self.points, turned.ravel()).reshape(turned.shape) != self.points
         return float(angles[wrong.any(axis=1).argmax() - 1])
 
     @property
