@@ -9,11 +9,12 @@ LARGEST_DRIVE = 0.2  # symbols; so that a burst of noise cannot throw the next s
 
 def gardner_slope(taps: NDArray[np.float64], samples_per_symbol: float) -> float:
     """Return k1, the detector's mean output for each symbol of lateness, on symbols of unit power."""
-    response = np.correlate(taps, taps, "full") / np.sum(taps**2)  # one symbol after the matched filter
-    times = (np.arange(len(response)) - (len(taps) - 1)) / samples_per_symbol
-    late = 0.05
+    pulse = np.pad(taps, 1)
+    response = np.correlate(pulse, pulse, "full") / np.sum(pulse**2)  # one symbol after the matched filter
+    times = (np.arange(len(response)) - (len(pulse) - 1)) / samples_per_symbol
+    late = 0.01
     strobes = np.arange(-8, 9) + late
-    previous, middle, symbol = (np.interp(strobes - back, times, response, 0, 0) for back in (1, 0.5, 0))
+    previous, middle, symbol = (np.interp(strobes - back, times, response) for back in (1, 0.5, 0))
     return float(np.sum(middle * (symbol - previous)) / late)
 
 

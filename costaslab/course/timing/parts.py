@@ -1,0 +1,206 @@
+"""Measures the parts of a timing loop one by one, with the loop open, and says what is wrong with each."""
+
+import math
+from functools import cached_property
+
+import numpy as np
+
+from costaslab.course.exercise import Check
+from costaslab.course.timing.probe import Probe, SCurve, Strobes
+from costaslab.course.timing.signals import Case, signal_of
+from rt.plots import Curve, Plot
+
+DETECTOR_NAMES = {
+    "gardner": "Gardner's detector",
+    "early-late": "the early-late detector",
+    "mueller-muller": "Mueller and Müller's detector",
+}
+
+_QUIET = 1e-12  # a level that opens even a loop that takes no notice of its bandwidth
+_LARGEST_FILTER_LOSS_DB = 0.5
+_UNEVEN_SAMPLES_PER_SYMBOL = 4.37  # its strobes fall everywhere between the samples
+# In samples rms. Taking the nearest sample gives 0.29, and interpolating the wrong way 0.58.
+_INTERPOLATED, _NEAREST = 0.2, 0.33
+_STEADY_GAIN = 0.03
+_LARGEST_DISTORTION = 0.08  # rms; a linear interpolator leaves 0.03
+
+
+def _period(strobes: Strobes) -> float:
+    return (
+        float(np.polyfit(np.arange(len(strobes.at)), strobes.at, 1)[0]) if len(strobes.at) > 4 else math.inf
+    )
+
+
+class Parts:
+    def __init__(self, probe: Probe, cases: list[Case]) -> None:
+        self._probe, self._cases = probe, cases
+        self.gain = 1.0
+        """The size of a symbol that comes out, for one of unit size. `matched_filter` measures it."""
+        self._filter_loss_db = 0.0
+        self.interpolates = False
+        """Whether `interpolator` has seen strobes between the samples."""
+
+    def _free_running(self, case: Case) -> Strobes:
+        """Return the strobes on a quiet signal or, if they keep better time there, on a loud one."""
+        runs = (
+            self._probe.strobes(signal_of(case._replace(level=level), np.zeros(150)))
+            for level in (_QUIET, 1.0)
+        )
+        return min(
+            runs, key=lambda strobes: round(min(abs(_period(strobes) / case.samples_per_symbol - 1), 9), 3)
+        )
+
+    @cached_property
+    def _open(self) -> list[Strobes]:
+        return [self._free_running(case) for case in self._cases]
+
+    def clock(self) -> Check:
+        for case, strobes in zip(self._cases, self._open, strict=True):
+            period, asked = _period(strobes), case.samples_per_symbol
+            if period == math.inf:
+                return Check(
+                    "clock", False, "no symbols come: step 1 returns one in each symbol's time", "clock"
+                )
+            if abs(period / asked - 1) < 0.015:  # the loop's integrator can make up for so little
+                continue
+            detail = f"with the loop open, a symbol comes every {period:.4g} samples, in place of {asked:g}"
+            if abs(period / asked - 0.5) < 0.01:
+                detail += "; the strobes between the symbols are for the detector alone"
+            # A drive that is stuck at its limit also changes the period, but by a part of it.
+            miscounts = (
+                abs(period / asked - 1) > 0.3 or min(abs(abs(period - asked) - k) for k in (1, 2)) < 0.02
+            )
+            return Check("clock", False, detail, "clock" if miscounts else None)
+        return Check("clock", True, f"a symbol every {self._cases[0].samples_per_symbol:g} samples")
+
+    def matched_filter(self) -> Check:
+        plots, losses = [], []
+        for case, strobes in zip(self._cases, self._open, strict=True):
+            # With many samples a symbol, the interpolator hardly shows in the response.
+            period = round(self._cases[0].samples_per_symbol)
+            case = case._replace(samples_per_symbol=period, level=strobes.signal.case.level)
+            response, taps = self._probe.impulse_response(case), case.taps
+            if np.abs(response).max() < 1e-4:
+                detail = "the symbols do not follow the input: each is the sum of h[n]·past[n], interpolated"
+                return Check("matched filter", False, detail)
+            matches = np.correlate(np.tile(response, 2), taps)[: len(response)]
+            best = int(np.abs(matches).argmax())
+            gain, efficiency = (
+                matches[best] / (taps @ taps),
+                matches[best] ** 2 / (taps @ taps) / (response @ response),
+            )
+            self.gain = self.gain if plots else abs(gain)
+            losses.append(-10 * math.log10(efficiency))
+            shown = np.arange(-period, len(taps) + period)
+            curves = [
+                Curve("the pulse", shown, np.pad(taps, period), True),
+                Curve("yours", shown, response.take(best + shown, mode="wrap"), style="dots"),
+            ]
+            plots.append(Plot(f"Impulse response, for {case}", "samples", "tap", curves))
+            if losses[-1] > _LARGEST_FILTER_LOSS_DB:
+                detail = f"on {case}, the filter costs {losses[-1]:.1f} dB against the matched one"
+                if np.sum(np.abs(response) > 1e-3 * np.abs(response).max()) <= 4:
+                    detail += (
+                        "; there is no filter, for each symbol is a single sample: step 2 sums h[n]·past[n]"
+                    )
+                elif len(plots) > 1:
+                    detail += "; it suits rectangles, but must be made from `taps`"
+                return Check("matched filter", False, detail, "filter", plots)
+        self._filter_loss_db = abs(max(losses))
+        detail = f"its response is the pulse, to within {self._filter_loss_db:.2f} dB"
+        return Check("matched filter", True, detail, None, plots)
+
+    @cached_property
+    def _uneven(self) -> Strobes:
+        level = self._open[0].signal.case.level
+        case = self._cases[-1]._replace(samples_per_symbol=_UNEVEN_SAMPLES_PER_SYMBOL, level=level)
+        return self._probe.strobes(signal_of(case, np.zeros(200)))
+
+    @property
+    def keeps_remainder(self) -> bool:
+        return abs(_period(self._uneven) / _UNEVEN_SAMPLES_PER_SYMBOL - 1) < 0.015
+
+    def interpolator(self) -> Check:
+        strobes = self._uneven
+        if not self.keeps_remainder:
+            detail = f"not seen, as your clock cannot keep {_UNEVEN_SAMPLES_PER_SYMBOL} samples a symbol"
+            return Check("interpolator", True, detail)
+        if not strobes.gain.all() or np.std(np.diff(np.log(np.abs(strobes.gain)))) > _STEADY_GAIN:
+            detail = (
+                "a constant comes out at a size that depends on mu; the samples' weights must add up to 1"
+            )
+            return Check("interpolator", False, detail, "interpolator")
+        n = np.arange(len(strobes.at))
+        errors = np.nan_to_num(strobes.times - _UNEVEN_SAMPLES_PER_SYMBOL * n, nan=1e3 * (n % 2))
+        errors -= np.polyval(np.polyfit(n, errors, 1), n)
+        curves = [Curve("right", n[:40], 0 * n[:40], True), Curve("yours", n[:40], errors[:40], style="dots")]
+        plots = [Plot("Strobes against an even clock, with the loop open", "symbol", "samples", curves)]
+        spread = float(np.std(errors))
+        self.interpolates = spread < _INTERPOLATED
+        detail = f"the strobes lie {spread:.2f} samples rms from where they are due"
+        if spread > _NEAREST:
+            detail += "; mu is 0 at the older sample and 1 at the newer, and x = older + mu·(newer − older)"
+            return Check("interpolator", False, detail, "interpolator", plots)
+        # Only with an exact filter and a smooth pulse is any other difference the interpolator's.
+        if self._filter_loss_db < 0.02 and strobes.signal.case.pulse.shape != "rect":
+            own = strobes.symbols / strobes.gain / strobes.signal.case.level
+            errors = own - strobes.signal.filtered_at(strobes.times).real
+            if abs(errors.mean()) > max(_LARGEST_DISTORTION, 10 * errors.std()):
+                return Check("interpolator", False, "a constant is added to the filter's output", "filter")
+            if errors.std() > _LARGEST_DISTORTION:
+                detail = "the strobes come at the right times, but x is not the filter's output there"
+                return Check("interpolator", False, detail, "interpolator")
+        if not self.interpolates:
+            detail += ", as when the nearest sample is taken; step 3 would do better"
+        return Check("interpolator", True, detail, None, plots)
+
+    def _why_at_the_crossings(self, case: Case) -> str:
+        detector = self._probe.detector(case)
+        if detector and detector.name == "gardner" and detector.weight < 0:
+            return "it samples at the crossings, since Gardner's detector is fed back with the wrong sign"
+        return (
+            "it samples at the crossings: either it returns the strobe between the symbols, "
+            "or the detector is fed back with the wrong sign"
+        )
+
+    def why_the_loop_fails(self, case: Case, s_curve: SCurve | None) -> tuple[str, str | None]:
+        """Return the cause and the stage, given that the clock, the filter and the interpolator are right."""
+        closed = self._probe.strobes(signal_of(case, np.full(800, 0.3)), None)
+        if closed.are_seen and np.ptp(closed.moves) < 1e-9:
+            return (
+                "the loop is open, for nothing moves the strobes: step 4 feeds α·e back to the clock",
+                "loop",
+            )
+        if not self.keeps_remainder:
+            if _UNEVEN_SAMPLES_PER_SYMBOL < _period(self._uneven) < math.inf:
+                return (
+                    "the clock rounds each wait up to a whole sample, where it must keep the remainder",
+                    "clock",
+                )
+            return "", None
+        if s_curve is None:
+            is_crossing = (
+                closed.are_seen and abs(np.mean(np.exp(1j * math.tau * closed.lateness[-300:])) + 1) < 0.3
+            )
+            return (
+                self._why_at_the_crossings(case) if is_crossing else "",
+                "loop" if self._uneven.are_seen else None,
+            )
+        lateness, curve = s_curve
+        # For a sine, this is the slope at zero. Where it is far from that, only its size and sign matter.
+        slope = float(4 * math.pi * np.mean(curve * np.sin(math.tau * lateness)))
+        if (
+            np.std(curve) < 1e-4
+            or np.mean(curve) ** 2 > np.var(curve)
+            or abs(slope) / math.tau < np.std(curve)
+        ):
+            return "the strobes' moves do not tell early from late: compare your detector with step 4", "loop"
+        if slope < 0:
+            return self._why_at_the_crossings(case), "loop"
+        if not 0.25 < slope < 4:
+            cause = f"the proportional gain is about {slope:.2g} times what the bandwidth asks for"
+            if not 0.8 < self.gain < 1.25:
+                cause += f", and the symbols come out {self.gain:.2g} times their size"
+                return cause, "filter" if 0.5 < slope / self.gain**2 < 2 else None
+            return cause + "; the drive is in symbols, and the clock counts samples", "loop"
+        return "with the loop open, the detector and α are about right; look at the integrator and β", "loop"
