@@ -14,7 +14,7 @@ from costaslab.cli.groups.loops import ComparedLoops, OwnCode
 from costaslab.cli.groups.sweep import SweepFlags
 from costaslab.cli.results import check_result_paths, deliver
 from costaslab.cli.sweeping import SweepCards, run_sweep
-from costaslab.cli.terminal import announce_compiling, show, show_json, show_table, warn
+from costaslab.cli.terminal import announce_compiling, milliseconds, show, show_json, show_table, warn
 from rt.text import cell
 
 if TYPE_CHECKING:
@@ -24,10 +24,6 @@ if TYPE_CHECKING:
     from rt.measure.pullin.run import PullInResults
 
 _SENDERS_FLAGS = ("--step", "--low", "--high", "--dwell", "--ramp", "--seed")
-
-
-def _milliseconds(seconds: float | None) -> str:
-    return cell(None if seconds is None else float(f"{1000 * seconds:.3g}"))
 
 
 def _carrier_rows(curve: "Curve") -> Iterator[tuple[str, ...]]:
@@ -43,7 +39,7 @@ def _carrier_rows(curve: "Curve") -> Iterator[tuple[str, ...]]:
                 f"{hz:g}" + ("" if hz in curve.plan.grid else " (trap)"),
                 f"FALSE lock, at {outcome.settled_at:.0f} Hz" if outcome.false_lock else outcome.verdict,
                 f"{outcome.share_text} of {outcome.trials}",
-                _milliseconds(outcome.lock_time),
+                milliseconds(outcome.lock_time),
             )
 
 
@@ -63,7 +59,7 @@ def _show(results: "PullInResults") -> None:
         [
             (
                 *(curve.name, curve.pull_in_text, curve.reach_text, curve.hold_in_text),
-                _milliseconds(curve.steady and curve.steady.settling_time),
+                milliseconds(curve.steady and curve.steady.settling_time),
                 cell(curve.steady and curve.steady.jitter, "{:.4f}"),
             )
             for curve in curves

@@ -3,7 +3,7 @@
 import functools
 from collections.abc import Callable
 from itertools import chain
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Argument, Context, Option
 
@@ -78,7 +78,7 @@ def rx(
     outputs.check(signal.link(iq=True).mode)  # the carrier is checked once the input's kind is known
     check_plot(plot)
     number("start", start, 0, MAX_SECONDS)
-    written = {"--json": "-" if as_json else None, "--plot": plot, **outputs.paths}
+    written: dict[str, Any] = {"--json": "-" if as_json else None, "--plot": plot, **outputs.paths}
     check_outputs(written, source, *code.paths)
 
     reader, open_file = None, None
@@ -92,7 +92,7 @@ def rx(
             open_file = None
     link = signal.link(iq)
     settings.design(link)
-    o.at_most_one({"--iq": iq, "--channel": cards.channel})
+    o.at_most_one({"I/Q input (--iq)": iq, "--channel": cards.channel})
     window = not calibrate and use_window(gui, by_default=source is None and not as_json)
     monitor = outputs.monitor or output_device
     in_real_time = source is None or paced or window or monitor is not None

@@ -3,15 +3,11 @@
 import math
 from typing import TYPE_CHECKING
 
-from costaslab.cli.terminal import show, show_table
+from costaslab.cli.terminal import milliseconds, show, show_table
 from rt.text import cell
 
 if TYPE_CHECKING:
     from rt.measure.step_response import StepResponse
-
-
-def _milliseconds(seconds: float | None) -> str:
-    return cell(None if seconds is None else float(f"{1000 * seconds:.3g}"), "{:g} ms")
 
 
 def show_step(step: "StepResponse") -> None:
@@ -33,7 +29,8 @@ def show_step(step: "StepResponse") -> None:
             ("overshoot", overshoot, cell(step.model_overshoot, "{:.1%}")),
             (
                 f"settling time, to within {SETTLED_SHARE:.0%}",
-                *map(_milliseconds, (step.settling_time_s, step.model_settling_time_s)),
+                milliseconds(step.settling_time_s, "{:g} ms"),
+                milliseconds(step.model_settling_time_s, "{:g} ms"),
             ),
         ],
     )

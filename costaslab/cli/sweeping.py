@@ -8,7 +8,7 @@ from typer import Option
 
 from costaslab.cli import options as o
 from costaslab.cli.groups.inputs import CardFlags
-from costaslab.cli.terminal import StatusLine, say, with_progress
+from costaslab.cli.terminal import StatusLine, last_of, say, with_progress
 from dsp.core.limits import MAX_RATE, whole
 from rt.errors import Fault
 
@@ -59,7 +59,7 @@ def hear_sweep(
     if recording is not None:
         file = Exchange(FileDevice(AudioReader(recording)), rate, channel=cards.channel)
         return with_progress(title, Follower(measurement, file, rate).follow())
-    line, results = StatusLine(), None
+    line = StatusLine()
 
     def tell(notice: str) -> None:
         line.clear()
@@ -67,17 +67,10 @@ def hear_sweep(
 
     card = Exchange(cards.card(cards.input_name), rate, channel=cards.channel)
     follower = Follower(measurement, card, rate, repeat_within=REPEAT_SECONDS, tell=tell, show=line.update)
-    parts = follower.follow()
     try:
-        for results in parts:  # noqa: B007 - only the last state matters
-            pass
-    except KeyboardInterrupt:
-        if results:
-            tell("Interrupted; keeping the finished points.")
+        return last_of(follower.follow())
     finally:
         line.clear()
-        parts.close()
-    return results
 
 
 def run_sweep(
@@ -117,7 +110,7 @@ def run_sweep(
         follower = Follower(measurement, cable, link.rate, _LOOPBACK_PATIENCE, _LOOPBACK_PATIENCE)
         results = with_progress("Pull-in", follower.follow())
     else:
-        results = with_progress("Pull-in", simulate(plan, bench_for(link), snr))
+        results = with_progress("Pull-in", simulate(plan, bench_for(link), snr, in_parallel=True))
     if results is None:
         raise Fault("stopped before any point was measured")
     return results

@@ -6,11 +6,11 @@ import math
 import shutil
 import sys
 import time
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any, Protocol, TypeVar
 
 from rt.errors import as_fault
-from rt.text import printable
+from rt.text import cell, printable
 
 _COMPILE_REPORT_SECONDS = 3.0
 
@@ -63,6 +63,11 @@ def show_json(result: dict[str, Any]) -> None:
     show(json.dumps(_finite(result)))
 
 
+def milliseconds(seconds: float | None, form: str = "{:g}") -> str:
+    """Return a table's cell for a time, in milliseconds to three digits."""
+    return cell(None if seconds is None else float(f"{1000 * seconds:.3g}"), form)
+
+
 def show_table(headings: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
     from rich import box
     from rich.console import Console
@@ -86,22 +91,29 @@ class Work(Protocol):
 W = TypeVar("W", bound=Work)
 
 
-def with_progress(title: str, steps: Iterator[W]) -> W | None:
-    """Run `steps` under a progress bar, and return the last state that it gave, also after Ctrl-C."""
-    from rich.console import Console
-    from rich.progress import Progress
-
-    state, console = None, Console(stderr=True)
+def last_of(steps: Iterator[W], on_step: Callable[[W], None] = lambda state: None) -> W | None:
+    """Run `steps`, and return the last state that it gave, also after Ctrl-C."""
+    state = None
     try:
-        with Progress(console=console, transient=True, disable=not console.is_terminal) as bar:
-            task = bar.add_task(title, total=None)
-            for state in steps:
-                bar.update(task, completed=state.done, total=state.total)
+        for state in steps:
+            on_step(state)
     except KeyboardInterrupt:
-        say("Interrupted; keeping the finished points.")
+        if state is not None:
+            say("Interrupted; keeping the finished points.")
     finally:
         getattr(steps, "close", lambda: None)()
     return state
+
+
+def with_progress(title: str, steps: Iterator[W]) -> W | None:
+    """Do the same under a progress bar."""
+    from rich.console import Console
+    from rich.progress import Progress
+
+    console = Console(stderr=True)
+    with Progress(console=console, transient=True, disable=not console.is_terminal) as bar:
+        task = bar.add_task(title, total=None)
+        return last_of(steps, lambda state: bar.update(task, completed=state.done, total=state.total))
 
 
 class StatusLine:

@@ -12,6 +12,7 @@ from costaslab.cli import app
 from dsp.core.limits import SettingError, choice
 from dsp.link.modes import MODES
 from loopback_tests.helpers import ROOT
+from rt.devices.base import DEFAULT_LATENCY_MS
 
 
 @pytest.mark.parametrize("text", ["2400", "2.4k", "2.4K", "2k4", "2.4 kHz", "2400Hz", "2.4e3", " 2400 "])
@@ -87,3 +88,12 @@ def test_a_command_and_a_script_each_spell_a_setting_in_their_own_way(costas):
     assert refusal.value.setting == "ebn0"
     with pytest.raises(SettingError, match="widen low and high"):
         pull_in(low=2500)
+
+
+def test_the_help_gives_the_true_default_latency(costas):
+    assert f"each sound card. [default: {DEFAULT_LATENCY_MS:g}]" in " ".join(costas("rx --help").out.split())
+
+
+@pytest.mark.parametrize("command", ["rx", "tx", "demo --loopback", "ber --listen", "pullin --listen"])
+def test_each_command_hands_the_latency_to_the_card(costas, command):
+    assert "--latency (in ms) must be" in costas.run(f"{command} --latency 0").err

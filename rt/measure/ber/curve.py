@@ -101,7 +101,7 @@ class Point:
 
 
 @dataclass
-class BerCurve:
+class ReceiverCurve:
     """One receiver's points, as far as they have been measured."""
 
     name: str
@@ -198,7 +198,7 @@ class BerResults:
         designs = [settings.design(link) for settings in loops]
         self.link, self.done, self.total = link, 0, total
         names = loop_names(designs)
-        chains = [settings.chain for settings in loops]
+        chains: list[object] = [settings.chain for settings in loops]
         blocks = [chain.name for chain in chains if isinstance(chain, _OwnBlocks) and chain.name]
         self.compares_blocks = bool(blocks)
         """Whether the curves are of a user's blocks. Each then has a name, and each point a loss."""
@@ -207,7 +207,7 @@ class BerResults:
             names = [
                 f"{own}, {loop}" if loops_differ else own for own, loop in zip(blocks, names, strict=True)
             ]
-        self.curves = [BerCurve(*pair, []) for pair in zip(names, designs, strict=True)]
+        self.curves = [ReceiverCurve(*pair, []) for pair in zip(names, designs, strict=True)]
         self.problems: list[str] = []
         """Warnings about the input, as against those about a point."""
 
@@ -236,7 +236,7 @@ class BerResults:
             return None
         return point.ebn0_db - float(brentq(excess, _LOWEST_DB, _HIGHEST_DB))
 
-    def _about(self, curve: BerCurve) -> dict[str, Any]:
+    def _about(self, curve: ReceiverCurve) -> dict[str, Any]:
         loop = {"bandwidth_hz": curve.design.bandwidth, "damping": curve.design.damping}
         return loop | {"name": curve.name} if self.compares_blocks else loop
 

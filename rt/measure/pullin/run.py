@@ -204,13 +204,16 @@ def _in_threads(work: Callable[[float], T], carriers: Sequence[float]) -> Iterat
         pool.shutdown(cancel_futures=True)
 
 
-def simulate(plan: PullInPlan, bench: Bench, snr: float | None = None) -> Iterator[PullInResults]:
+def simulate(
+    plan: PullInPlan, bench: Bench, snr: float | None = None, in_parallel: bool = False
+) -> Iterator[PullInResults]:
     """Measure on a simulated signal, and yield the results so far after each piece of work.
 
     Args:
         plan: The carriers and the ramps.
         bench: The loops. The signal has the amplitude that their gains are made for.
         snr: Adds noise for this SNR in dB, taken over 0 to rate/2.
+        in_parallel: Whether to use a second core, which live audio could not spare. The results are the same.
     """
     link, amplitude = plan.link, bench.amplitude
     jitter_snr = _JITTER_SNR if snr is None else number("snr", snr, -20, 200)
@@ -235,14 +238,14 @@ def simulate(plan: PullInPlan, bench: Bench, snr: float | None = None) -> Iterat
     yield results
     results.add_steady(step(link.carrier, jitter_snr))
 
+    in_parallel = in_parallel and results.can_work_ahead
+
     def prepare(carrier: float) -> tuple[float, Step, list[Outcome]]:
         made = step(carrier, snr)
         made.longer = partial(step, carrier, snr, more_data)
-        return carrier, made, results.work_ahead(carrier, made) if results.can_work_ahead else []
+        return carrier, made, results.work_ahead(carrier, made) if in_parallel else []
 
-    for prepared in (
-        _in_threads(prepare, plan.carriers) if results.can_work_ahead else map(prepare, plan.carriers)
-    ):
+    for prepared in (_in_threads if in_parallel else map)(prepare, plan.carriers):
         results.add_step(*prepared)
         yield results
     for part, direction in enumerate((DOWN, UP)):
@@ -260,6 +263,6 @@ def simulate(plan: PullInPlan, bench: Bench, snr: float | None = None) -> Iterat
 
 def measure_pull_in(plan: PullInPlan, bench: Bench, snr: float | None = None) -> PullInResults:
     """Run `simulate` to its end, and return the results."""
-    for results in simulate(plan, bench, snr):  # noqa: B007 - only the last state matters
+    for results in simulate(plan, bench, snr, in_parallel=True):  # noqa: B007 - the last one counts
         pass
     return results

@@ -84,7 +84,9 @@ class RampJudge:
         self._truths = np.tile([[0.0], [self._link.carrier]], judge.delay)  # the message and the carrier
         self._sign = 0.0
         self._held_to: float | None = None
-        self._misses: list[float] = []  # the VCO's error in Hz, in each bad stretch since the last good one
+        self._errors_hz: list[
+            float
+        ] = []  # the VCO's error in Hz, in each bad stretch since the last good one
         self.lost = False
 
     def process(self, piece: RampPiece) -> None:
@@ -96,27 +98,27 @@ class RampJudge:
         for start in range(0, used, self._stretch):
             part = slice(start, start + self._stretch)
             (output, drive), (message, carrier) = outputs[:, part], truths[:, part]
-            miss = drive.mean() - self._clock_ratio * (carrier.mean() - self._link.carrier)
+            error_hz = drive.mean() - self._clock_ratio * (carrier.mean() - self._link.carrier)
             if not self.lost:
-                self._judge(output, message, float(carrier[-1]), float(miss))
+                self._judge(output, message, float(carrier[-1]), float(error_hz))
         self._outputs, self._truths = outputs[:, used:], truths[:, used:]
 
-    def _judge(self, output: Array, message: Array, carrier: float, miss: float) -> None:
+    def _judge(self, output: Array, message: Array, carrier: float, error_hz: float) -> None:
         correlation = output @ message / (math.sqrt((output @ output) * (message @ message)) + 1e-30)
         good, self._sign = correlation * self._sign > self._pass_mark, np.sign(correlation)
         if carrier == self._link.carrier:  # the rest before the ramp, in which the loop has to lock
             self._held_to = carrier if good else None
         elif good and self._held_to is not None:
-            self._held_to, self._misses = carrier, []
+            self._held_to, self._errors_hz = carrier, []
         else:
-            self._misses.append(miss)
-            self.lost = self._held_to is None or len(self._misses) == _LOST_STRETCHES
+            self._errors_hz.append(error_hz)
+            self.lost = self._held_to is None or len(self._errors_hz) == _LOST_STRETCHES
 
     def result(self, end: float) -> Hold:
         """Return the verdict, once the loop is lost or the ramp has come to `end` Hz."""
         if self._held_to is None:
             return Hold(None, "never locked")
-        if not self._misses or abs(self._held_to - end) < 1e-6:
+        if not self._errors_hz or abs(self._held_to - end) < 1e-6:
             return Hold(end, "end of sweep")
-        following = abs(self._misses[-1]) < FREQUENCY_HZ
+        following = abs(self._errors_hz[-1]) < FREQUENCY_HZ
         return Hold(round(self._held_to), "distortion" if following else "lost lock")
