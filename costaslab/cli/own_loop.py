@@ -2,6 +2,7 @@
 
 import contextlib
 import json
+import os
 import subprocess
 import sys
 from collections.abc import Iterator, Sequence
@@ -156,7 +157,8 @@ def _first_failure(files: Sequence[str], mode: str) -> str | None:
         for submission in json.loads(checker.communicate()[0])["submissions"]:
             for check in submission["checks"]:
                 if not check["passed"]:
-                    return f"{submission['file']} fails `costas check` at {check['name']}: {check['detail']}"
+                    name = os.path.basename(submission["file"])
+                    return f"{name} fails `costas check` at {check['name']}: {check['detail']}"
     return None
 
 
