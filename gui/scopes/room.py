@@ -4,8 +4,7 @@ import numpy as np
 
 from dsp.framing.air import frame
 from dsp.framing.air.decoder import FrameErrors
-from dsp.framing.air.equalizer import DELAYS
-from dsp.framing.air.report import FrameReport
+from dsp.framing.air.report import DELAYS, FrameReport
 from dsp.link.settings import Link
 from gui.scopes.base import BLACK, BLUE, ORANGE, Scope, keyed
 from gui.scopes.spectrum import SpectrumScopes

@@ -13,7 +13,7 @@ from rt.sinks.history import History
 _SIZE = 1024  # samples in each spectrum
 _ROWS, _ROW_SECONDS = 80, 0.1
 _RANGE_DB = 60
-_AXIS = "frequency (Hz); click on a signal to tune to it"
+_AXIS = "frequency (Hz); click to tune"
 
 
 class SpectrumScopes:

@@ -129,7 +129,7 @@ class Rig:
         return Snapshot(
             readings=values,
             clipping=not moment and self._clipped > earlier + 1,
-            notes=self._hints(status) + self._warnings(moment),
+            notes=self._hints(status) + self._warnings(moment, status),
             new_text=self._transcript.read(),
             frame=stage.latest if stage else None,
             frame_errors=stage.decoder.errors if stage else (),
@@ -146,12 +146,12 @@ class Rig:
         self._adviser.poll(self.station.back_end)
         return list(self._adviser.hints)
 
-    def _warnings(self, moment: Moment | None) -> list[str]:
+    def _warnings(self, moment: Moment | None, status: Status) -> list[str]:
         found = []
         if moment:
-            found += self.station.device.warnings + moment.back_end.warnings()
+            found += self.station.device.warnings + moment.back_end.warnings(status)
         elif self.station.seconds > _STARTING_SECONDS:
-            found += warnings(self.station)
+            found += warnings(self.station, status)
         if self.replay:
             found += filter(None, (self.replay.problem, self.replay.recording.problem))
         elif self.ended:
