@@ -95,7 +95,7 @@ class FileTools:
             if (rate := self._ask_for_the_rate()) is None:
                 return
             flags["--raw-rate"] = ["--raw-rate", str(rate)]
-            open_it = functools.partial(AudioReader, path, rate=rate)
+            open_it = functools.partial(AudioReader, path, raw_rate=rate)
             reader = open_it()
         if reader.iq and not self._rig.link.iq:
             reader.close()
