@@ -202,3 +202,12 @@ def test_every_label_is_found_once_whatever_step_comes_before_it(mode):
     audio, finder = Channel(8000, Cable(ppm=3000)).process(sent(plan)[0]), LabelFinder(8000, sweep.read_label)
     found = [label for at in range(0, len(audio), 9999) for _, label in finder.process(audio[at : at + 9999])]
     assert [label.part for label in found] == list(range(len(plan.carriers) + 2))
+
+
+@pytest.mark.parametrize(("command", "name"), [("pullin", "sweep-v2.flac"), ("ber", "ber-sweep-v1.flac")])
+def test_both_kinds_of_sweep_tell_of_clipping(costas, command, name):
+    audio, rate = soundfile.read(DATA / name)
+    for peak, is_clipped in ((0.9, False), (1.5, True)):
+        soundfile.write("loud.wav", np.clip(audio * peak / np.abs(audio).max(), -1, 1), rate)
+        warnings = costas.json(f"{command} loud.wav --bandwidth 50")["warnings"]
+        assert any("clipping" in warning for warning in warnings) == is_clipped

@@ -212,6 +212,3 @@ class PullInPlan:
 
     def ramp_towards(self, direction: int) -> Ramp:
         return Ramp(self.link, self.end(direction), self.ramp, self.seed)
-
-
-Plan = PullInPlan

@@ -177,4 +177,4 @@ class Follower(Generic[R]):
     def _input_warnings(self) -> list[str]:
         stream = self.exchange.station
         clipping = ["the input was clipping: turn the level down and measure again"]
-        return [*stream.device.warnings, *(clipping if stream.clipped > max(8, 1e-3 * stream.frames) else [])]
+        return [*stream.device.warnings, *(clipping if stream.is_clipping else [])]
