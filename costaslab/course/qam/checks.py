@@ -59,9 +59,8 @@ class _Checks:
         named = {f"{self._mode}_{key}": float(value) for key, value in figures.items()}
         return Check(f"{self._mode} {name}", not failed, cause.after(measured), cause.stage, plots, named)
 
-    def _small_error(self, name: str, degrees: float, when: str, plot: Plot) -> Check:
-        limit = self._settings.steady_degrees
-        measured = f"{degrees:.2f}° rms is left {when}, where {limit:g}° is allowed"
+    def _small_error(self, name: str, degrees: float, limit: float, when: str, plot: Plot) -> Check:
+        measured = f"{degrees:.2f}° rms is left {when}, where {limit:.1f}° is allowed"
         figures = {f"{name.replace(' ', '_')}_degrees": degrees}
         return self._verdict(name, None if degrees <= limit else self._trials, measured, [plot], **figures)
 
@@ -73,7 +72,8 @@ class _Checks:
         ]
         plot = Plot(f"{self._mode}: after settling, without noise", "I", "Q", curves, square=True)
         start = abs(math.degrees(wrapped(run.carrier - run.turn)[0]))
-        return self._small_error("lock", degrees, f"of a phase error of {start:.0f}°", plot)
+        limit = self._settings.steady_degrees
+        return self._small_error("lock", degrees, limit, f"of a phase error of {start:.0f}°", plot)
 
     def detector(self) -> Check:
         found, required = identify(self._trials), FORMULAS[self._settings.detector]
@@ -123,16 +123,20 @@ class _Checks:
             shown = run if trials is self._trials else trials.follow(offset * np.arange(len(run.z)))
             return np.degrees(wrapped(shown.carrier - shown.turn))
 
-        return self._small_error(
-            "steady error", degrees, f"at {where}", self._plot(where, "Phase error (°)", error)
-        )
+        # A loop that turns the symbol after its update is ahead by one symbol's offset, which is allowed.
+        limit = self._settings.steady_degrees + abs(math.degrees(offset))
+        plot = self._plot(where, "Phase error (°)", error)
+        return self._small_error("steady error", degrees, limit, f"at {where}", plot)
 
     def pull_in(self) -> Check:
         multiple, needed = self._trials.pull_in, _percent(self._trials.lock_in)
-        reach = f"±{multiple * needed:.2g}% of the baud rate{' or more' * (multiple == PULL_IN_LADDER[-1])}"
-        reach = reach if multiple else f"less than ±{PULL_IN_LADDER[0] * needed:.2g}% of the baud rate"
-        within = f"{self._trials.pulled_in_degrees:.0f}°"
-        measured = f"it comes within {within} from an offset of {reach}, where ±{needed:.2g}% is needed"
+        least, most = PULL_IN_LADDER[0], PULL_IN_LADDER[-1]
+        verb = "settles" if multiple else "does not settle"
+        measured = (
+            f"it {verb} within {self._trials.pulled_in_degrees:.0f}° at an offset of "
+            f"±{max(multiple, least) * needed:.2g}% of the baud rate{' or more' * (multiple == most)}, "
+            f"where ±{needed:.2g}% is needed"
+        )
         failed = None if multiple >= 1 else self._trials
         return self._verdict("pull-in", failed, measured, [], pull_in_percent=multiple * needed)
 

@@ -22,6 +22,7 @@ def test_a_right_answer_passes(label):
         (DETECTOR, "q = (y / decision).imag"),
         (DETECTOR, "q = cmath.phase(y) - cmath.phase(decision)"),
         ("self.phase = 0.0", "self.phase = 1.0"),
+        ("return y, phase", "return z * cmath.exp(-1j * self.phase), self.phase"),
         ("return y, phase", "return [y, math.remainder(self.phase, math.tau)]"),
         (
             *("self.phase = 0.0", "self.phase = self.late = 0.0"),
@@ -68,7 +69,7 @@ def test_a_classic_mistake_is_named(old, new, stage, words):
     [
         ("qpsk pull-in", ("+ self.integrator", "+ min(max(self.integrator, -0.022), 0.022)")),
         ("16qam jitter", (DETECTOR, DETECTOR + " + 3 * (abs(y) - abs(decision))")),
-        ("qpsk steady error", ("self.integrator +=", "self.integrator = 0.993 * self.integrator +")),
+        ("qpsk steady error", ("self.integrator +=", "self.integrator = 0.99 * self.integrator +")),
     ],
 )
 def test_each_later_check_can_fail(name, edits):
