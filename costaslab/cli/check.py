@@ -121,7 +121,7 @@ def _with_modes(usual: "Assignment", modes: list[str] | None) -> "Assignment":
 
 
 def check(
-    paths: Annotated[
+    files: Annotated[
         list[str], Argument(metavar="PATH...", help="Files, notebooks, folders, or a course system's zip.")
     ],
     *,
@@ -160,17 +160,17 @@ def check(
     listed = Roster(roster) if roster else None
     author = Author(student, student, (student,)) if student else None
     if outputs.gradescope and not author:
-        author = gradescope.author_of(paths[0])
+        author = gradescope.author_of(files[0])
 
     with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as scratch:
         gatherer = Gatherer(Path(scratch), usual, chosen is not None, bool(assignment or roster), listed)
-        submissions, skipped = gatherer.gather(paths, author)
+        submissions, skipped = gatherer.gather(files, author)
         if not submissions:
             _show_skipped(skipped)
-            raise SettingError(f"{paths[0]} holds no .py file, .c file or notebook with a class to check")
+            raise SettingError(f"{files[0]} holds no .py file, .c file or notebook with a class to check")
         if outputs.plot and len(submissions) > 1:
             raise SettingError("--plot draws one submission: for several, give --feedback FOLDER")
-        outputs.refuse_bad_paths(assignment, roster, *paths, *gatherer.inputs)
+        outputs.refuse_bad_paths(assignment, roster, *files, *gatherer.inputs)
         if usual.personal and not (roster or student):
             warn(["with no --roster or --student, the numbers are drawn from the ID in each file's name"])
         submissions += [] if author else gatherer.absent()
@@ -190,7 +190,7 @@ def check(
             raise Fault(f"interrupted after {len(finished)} of {len(submissions)} files")
         if outputs.gradescope:
             gradescope.write_results(
-                outputs.gradescope, finished[0], skipped, paths, usual, time_limit, run_as
+                outputs.gradescope, finished[0], skipped, files, usual, time_limit, run_as
             )
     if outputs.plot:
         _plot(finished[0], outputs.plot)

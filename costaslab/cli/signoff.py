@@ -92,7 +92,7 @@ def _read_answers(path: str | None) -> str:
 
 
 def signoff(
-    files: Annotated[
+    recordings: Annotated[
         list[str] | None,
         Argument(
             metavar="[FILE]...",
@@ -138,8 +138,8 @@ def signoff(
     from rt.measure.bench import each_loop
     from rt.measure.signoff import sign_off, usual_ber
 
-    recordings = [file for file in files or () if not is_code(file)]
-    codes = [file for file in files or () if is_code(file)] + ([loop] if loop else [])
+    codes = [file for file in recordings or () if is_code(file)] + ([loop] if loop else [])
+    recordings = [file for file in recordings or () if not is_code(file)]
     if codes[1:] or len(bandwidth or ()) > 1 or len(damping or ()) > 1:
         raise SettingError(
             "a sheet is for one loop or file: give the code, --bandwidth and --damping once, "
