@@ -14,6 +14,7 @@ from numpy.typing import ArrayLike
 
 from costaslab import arguments
 from costaslab.arguments import Path
+from costaslab.link import Own, with_own_code
 from costaslab.received import Gathering, Received, trace_of
 from dsp.carrier.loop_design import DAMPING
 from dsp.core.arrays import Array
@@ -204,6 +205,7 @@ def listen(
     beta: float | None = None,
     hilbert: str | ArrayLike = "remez",
     loop: type | Path | None = None,
+    own: Own | None = None,
 ) -> ListeningStation:
     """Return the station of `costas rx`, to be run in a `with` block.
 
@@ -232,7 +234,7 @@ def listen(
     link = Link.of(mode, rate, carrier, baud, rolloff=rolloff, iq=iq)
     bare, equalizer = arguments.flag("bare", bare), arguments.flag("equalizer", equalizer)
     settings = LoopSettings(bandwidth, damping, bare, amplitude, equalizer=equalizer)
-    settings = arguments.with_own_parts(settings, link, alpha, beta, hilbert, loop)
+    settings = with_own_code(settings, link, alpha, beta, hilbert, loop, own)
     settings.design(link)
 
     def make_device() -> Device:

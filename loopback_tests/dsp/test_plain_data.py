@@ -1,5 +1,6 @@
 """Data that nothing has scrambled, as people really send it, and what the receiver says of it."""
 
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -9,7 +10,7 @@ import soundfile
 import costaslab
 from dsp.link.back_end import BackEnd
 from dsp.link.receiver import Receiver
-from dsp.link.settings import Link
+from dsp.link.settings import Link, LoopSettings
 from loopback_tests.helpers import bpsk, noise
 
 TEXT = np.unpackbits(np.frombuffer(b"Mind the gap, and the loop will mind the phase. " * 2, np.uint8))
@@ -86,3 +87,33 @@ def test_lost_samples_do_not_read_as_a_clock_error():
         receiver.note_gap()
         back_end.process(receiver.process(piece[:-4]))  # a whole cycle of the carrier, and a quarter symbol
     assert back_end.status.clock_ppm == pytest.approx(0, abs=20)
+
+
+def test_a_lock_ends_with_its_signal_even_in_exact_silence():
+    """The filters ring on, ever more faintly, and their ringing is neither a carrier nor a preamble."""
+    x = costaslab.transmit("qpsk", "the quick brown fox")
+    reception = Receiver(Link.of("qpsk")).process(np.pad(x, (0, 16_000)))
+    assert reception.symbols.locked.any()
+    assert reception.symbols.seconds[reception.symbols.locked].max() < len(x) / 8000 + 128 / 500
+
+
+def test_traces_that_are_made_when_read_are_those_of_the_run():
+    x = (bpsk(1, carrier=2100) + noise(8000, 0.05)).astype(np.float32)
+    receiver, received = Receiver(Link.of()), costaslab.receive(x)
+    expected = receiver.process(x).output.real[receiver.delay :]
+    x[:] = 0
+    np.testing.assert_array_equal(received.output[: len(expected)], expected)
+
+
+@pytest.mark.parametrize("mode", ["am", "bpsk"])
+def test_a_hilbert_filter_of_the_wrong_sign_is_no_lock(mode):
+    class Mirrored(costaslab.CostasDemodulator):
+        def process(self, audio):
+            trace = super().process(audio)
+            sign = (-1.0) ** np.arange(len(audio))  # exp(−2jωn), at a quarter of the rate
+            return replace(trace, i=sign * trace.i, q=sign * trace.q)
+
+    x = costaslab.transmit(mode, seconds=1)
+    loops = (lambda *_, kind=kind: kind(detector=mode) for kind in (costaslab.CostasDemodulator, Mirrored))
+    locks = [Receiver(Link.of(mode), LoopSettings(demodulator=loop)).process(x).locked for loop in loops]
+    assert locks == [True, False]

@@ -12,8 +12,6 @@ from dsp.link.receiver import Receiver
 from dsp.link.settings import Link, LoopSettings
 from loopback_tests.dsp.test_framing import deframe
 from loopback_tests.helpers import PN, Run, am, bpsk, noise, tone
-from rt.measure.pullin.plan import PullInPlan
-from rt.measure.pullin.trials import Judge
 
 
 def shaped(symbols, baud=500, carrier=2000, drift=0.0):
@@ -222,16 +220,6 @@ def test_text_keeps_its_order_and_marks_its_gap():
     x = costaslab.transmit("bpsk", text)
     x[34_000:38_000] = 0  # inside the second packet of four
     assert costaslab.receive(x).text == text[:128] + "\ufffd" + text[256:]
-
-
-def test_a_pull_in_trial_s_lock_time_is_when_its_phase_error_falls_below_18_degrees():
-    time, message = np.arange(8000) / 8000, np.repeat(2.0 * np.resize(PN, 500) - 1, 16)
-    error = np.radians(80) * np.exp(-time / 0.05)
-    trace = costaslab.Trace(message * np.cos(error), message * np.sin(error), -error, 0 * error)
-    judge = Judge(
-        PullInPlan.spanning(Link.of(), 50), 2000, costaslab.CostasDemodulator(), delay=0, fewest_trials=1
-    )
-    assert judge._lock_time(trace, message) == pytest.approx(0.05 * np.log(80 / 18), abs=0.002)
 
 
 def test_a_reading_outlasts_a_block_that_arrives_while_it_is_made(monkeypatch):

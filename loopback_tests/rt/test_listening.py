@@ -15,6 +15,7 @@ from loopback_tests.helpers import am, bpsk, noise, wait_for
 from loopback_tests.rt.faults import FaultyDevice
 from loopback_tests.rt.stations import HandCranked
 from rt.devices.file import FileDevice
+from rt.engine.timekeeping import CallbackTimes
 from rt.errors import Fault
 from rt.files.reader import AudioReader
 from rt.rig.readings import readings, summary, warnings
@@ -236,3 +237,30 @@ def test_collected_text_is_bounded_and_says_so():
         collector.take(Text("x" * 2**19))
     assert len(collector.text) == 2**20
     assert "first 1 MiB" in collector.warnings()[0]
+
+
+def test_the_receiver_is_told_of_audio_that_the_device_lost():
+    soundfile.write("in.wav", bpsk(2), 8000)
+    keeper = Keeper(Block)
+    run_to_the_end(station(FaultyDevice("in.wav", drop_at=1.0), keeper))
+    assert [block.start for block in keeper.items if block.reception.follows_gap] == [8192]
+
+
+def test_only_a_paced_run_reports_the_callback_s_load():
+    soundfile.write("in.wav", bpsk(0.3), 8000)
+    fast, paced = (
+        summary(run_to_the_end(station(FileDevice(AudioReader("in.wav"), paced=paced))))
+        for paced in (False, True)
+    )
+    load = paced["callback_load"]
+    assert 0 < load["median"] <= load["p999"] <= load["worst"]
+    assert "callback_load" not in fast
+
+
+def test_the_callback_s_times_are_those_of_a_known_schedule():
+    times, late = CallbackTimes(), {3000: 0.03, 3001: 0.016}  # the second is still catching up
+    for call in range(5000):
+        began = 0.016 * call + late.get(call, 0)
+        times.add(began, began + (0.004 if call % 500 == 0 else 0.00032), 0.016)
+    assert times.load.as_json() == pytest.approx({"median": 0.02, "p999": 0.25, "worst": 0.25}, rel=0.025)
+    assert times.late_ms.as_json() == pytest.approx({"median": 0, "p999": 0, "worst": 30}, abs=0.1)

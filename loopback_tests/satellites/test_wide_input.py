@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import soxr
 
 import costaslab
 from dsp.filters.resample import Resampler
@@ -102,6 +103,16 @@ def test_a_complex_array_is_received():
     received = costaslab.receive(z, "ax25", iq=True)
     assert [frame.hex() for frame in received.frames] == sent
     assert (received.carrier_hz, len(received.output)) == (pytest.approx(-2500, abs=1), len(z))
+
+
+def test_a_radio_s_full_rate_is_received_and_a_complex_array_needs_no_flag():
+    sent, z = downlink(-2500, rate=16_000, count=1)
+    wide = on_carrier(soxr.resample(z.real, 1, 64) + 1j * soxr.resample(z.imag, 1, 64), 1_024_000, 312_500)
+    received = costaslab.receive(wide, "ax25", rate=1_024_000)
+    assert [frame.hex() for frame in received.frames] == sent
+    assert (received.carrier_hz, received.rate) == (pytest.approx(310_000, abs=2), 8000)
+    with pytest.raises(ValueError, match="too wide to search"):
+        costaslab.receive(wide, "psk31", rate=10_000_000)
 
 
 def test_the_output_of_rtl_fm_in_raw_mode_is_received_from_a_pipe():

@@ -13,11 +13,12 @@ import numpy as np
 
 from dsp.carrier.detectors import DETECTORS
 from dsp.carrier.tuned_costas import CostasDemodulator
-from dsp.core.arrays import Array
-from dsp.core.jit import kernel
+from dsp.core.arrays import Array, power_of
+from dsp.core.jit import kernel, lean_kernel
 from dsp.core.limits import SettingError
 from dsp.core.signals import Symbols
 from dsp.core.spelling import spelt
+from dsp.core.state import record
 from dsp.filters.agc import Agc
 from dsp.filters.fir import Delay
 from dsp.link.chains.base import SupervisedChain
@@ -38,9 +39,37 @@ _SLIPPING = 0.012  # of the baud rate: more than one slip in an interval, or tha
 _LEVELLING_CEILING = 4.0  # times the rms, which only the first moment of a signal reaches
 
 
+class _Neighbours:
+    """How alike the output's neighbouring samples are, over an interval.
+
+    A Hilbert filter of the wrong sign, with the carrier at a quarter of the rate, gives (−1)ⁿ times the
+    message. That is well aligned, but lies at half the sample rate and not at 0 Hz.
+    """
+
+    previous: complex
+    product: float
+    energy: float
+
+
+@lean_kernel
+def _compare_neighbours(neighbours: _Neighbours, output: Array) -> None:
+    previous, product, energy = neighbours.previous, neighbours.product, neighbours.energy
+    for n in range(len(output)):
+        product += (output[n] * previous.conjugate()).real
+        energy += power_of(output[n])
+        previous = output[n]
+    neighbours.previous, neighbours.product, neighbours.energy = previous, product, energy
+
+
 @kernel
 def _run_path(
-    z: Array, phase: Array, stage: SymbolBlock, detector: LockDetector, searching: bool, strobes: int
+    z: Array,
+    phase: Array,
+    stage: SymbolBlock,
+    detector: LockDetector,
+    neighbours: _Neighbours,
+    searching: bool,
+    strobes: int,
 ) -> int:
     """Take the loop's output on until the block ends or a decision is due. Return the count of strobes."""
     while detector.now < stage.start + stage.length:
@@ -50,10 +79,14 @@ def _run_path(
             add_outputs(detector, stage.strobes.symbols[earlier:strobes])
         else:
             add_outputs(detector, baseband_between(stage, start, stop))
+        _compare_neighbours(neighbours, baseband_between(stage, start, stop))
         add_input(detector, z[start - stage.start : stop - stage.start])
         if stop == detector.end:
             if searching:  # noise would lead the timing loop astray
                 restart_timing(stage.timing, 0)
+            if neighbours.product < -neighbours.energy / 2:
+                detector.aligned_power = 0.0
+            neighbours.product = neighbours.energy = 0.0
             detector.watches_slips = not searching
             if end_interval(detector, phase[stop - stage.start - 1]):
                 break
@@ -77,6 +110,7 @@ class BareChain(SupervisedChain):
         self._audio_line = Delay(self.delay, np.float32)
         self._packets = packet_equalizer(link)
         self._phase_offset = 0.0
+        self._neighbours = record(_Neighbours)
         self._leveller = Agc(link.rate, _LEVELLING_SECONDS, ceiling=_LEVELLING_CEILING)
         self.configure(settings)
 
@@ -140,7 +174,9 @@ class BareChain(SupervisedChain):
 
     def _run(self) -> tuple[bool, int]:
         searching = self._supervisor.state is State.SEARCHING
-        self._strobes = _run_path(self._z, self._phase, self._block, self._detector, searching, self._strobes)
+        self._strobes = _run_path(
+            self._z, self._phase, self._block, self._detector, self._neighbours, searching, self._strobes
+        )
         return True, self._strobes
 
     def _evidence(self, now: int) -> Evidence:

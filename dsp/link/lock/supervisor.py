@@ -172,10 +172,7 @@ class Supervisor:
         self._usual_alignment += weight * (evidence.alignment - self._usual_alignment)
         is_doubtful = self._mode.longest_pause and self._usual_alignment < _CONVINCING_ALIGNMENT
         concluding = self._proof + self.interval >= (_PROOF_OF_SPEECH if is_doubtful else self._pace.proof)
-        # A strong burst is found as soon as it enters the window, and so reaches the loop that much later.
-        is_strong = self._mode.lookahead and carrier.coherence > _CONVINCING_ALIGNMENT
-        may_be_noise_for = self._mode.lookahead + (self._mode.search_window // 4 if is_strong else 0)
-        strict = (carrier.is_clear and concluding) or self._pulling_in_for <= may_be_noise_for
+        strict = (carrier.is_clear and concluding) or self._pulling_in_for <= self._mode.lookahead
         aligned = self._usual_alignment >= (_STRICT_ALIGNMENT if strict else _ALIGNMENT_TO_LOCK)
         if is_rising or not (aligned and carrier.is_certain and carrier.agrees_with(evidence.vco)):
             self._proof = 0
@@ -183,7 +180,12 @@ class Supervisor:
         self._proof += self.interval
         if concluding:
             self._lock(carrier, evidence.vco)
-        return None
+            return None
+        # A strong burst is found as soon as it enters the window, and so reaches the loop that much later.
+        # Until the output shows it, the loop may be following noise, and is aimed again.
+        lookahead, is_strong = self._mode.lookahead, carrier.coherence > _CONVINCING_ALIGNMENT
+        is_early = lookahead and self._pulling_in_for <= lookahead + self._mode.search_window // 4
+        return carrier if is_strong and is_early and evidence.alignment < _STRICT_ALIGNMENT else None
 
     def _lock(self, carrier: Carrier, vco: float) -> None:
         self.state, self.carrier, self.rest_frequency, self.coasting = State.LOCKED, carrier, vco, False
