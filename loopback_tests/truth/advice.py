@@ -51,6 +51,7 @@ def _what_is_so(case):
         "noise suppression": bool(link.suppressed_db),
         "is not BPSK at": not link.tuned_right or tones or link.smeared,
         "out of this loop's reach": link.tuning.bare and (not case.easy or is_silent_a_while),
+        "yours did not lock": link.tuning.bare and result["lock_time_s"] is None,
         "did not decode": True,  # `judge_hints` weighs what these go on to say
     }
 
