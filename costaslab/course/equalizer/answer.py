@@ -19,7 +19,7 @@ class Equalizer:
         # Step 1: the filter.
         self.past[1:] = self.past[:-1]
         self.past[0] = r
-        y: complex = self.taps @ self.past
+        y = complex(self.taps @ self.past)
 
         # Step 3: once training is over, the nearest point stands in for the symbol that was sent.
         if wanted is None:
@@ -37,4 +37,5 @@ def least_squares(received: Vector, sent: Vector, length: int, delay: int) -> Ve
     moments = range(max(length - 1, delay), len(received))
     rows = np.array([[received[n - k] for k in range(length)] for n in moments])
     wanted = np.array([sent[n - delay] for n in moments])
-    return np.linalg.lstsq(rows, wanted, rcond=None)[0]
+    taps: Vector = np.linalg.lstsq(rows, wanted, rcond=None)[0]
+    return taps

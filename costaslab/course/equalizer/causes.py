@@ -63,8 +63,8 @@ def _possible_taps(probe: _Probe, other: _Probe, length: int) -> Iterator[Array]
         yield from (taps, taps.conj(), taps[:, ::-1], taps[:, ::-1].conj())
 
 
-def _wrong_update(probe: _Probe, taps: Array, lag: int) -> tuple[Cause, float] | None:
-    """Return the rule that gives the direction of the taps' last change, and the step size that it takes."""
+def _rules_that_fit(probe: _Probe, taps: Array, lag: int) -> Iterator[tuple[Cause, float]]:
+    """Yield each rule that gives the direction of the taps' last change, and the step size that it takes."""
     (before, after), x, wanted, y = taps, probe.past(taps.shape[1], lag), probe.wanted[-1], probe.y[-1]
     error, change = wanted - y, after - before
     right = error * x.conj()
@@ -88,8 +88,7 @@ def _wrong_update(probe: _Probe, taps: Array, lag: int) -> tuple[Cause, float] |
     for stage, text, direction, seen in rules:
         size = np.vdot(direction, seen).real / np.vdot(direction, direction).real
         if size > 0 and _same(size * direction, seen):
-            return Cause(stage, text), float(size)
-    return None
+            yield Cause(stage, text), float(size)
 
 
 def plain_lms_step(trials: Trials) -> float | None:
@@ -108,9 +107,11 @@ def plain_lms_step(trials: Trials) -> float | None:
 
 def _why_updated_wrongly(trials: Trials, probes: Sequence[_Probe], taps: Sequence[Array], lag: int) -> Cause:
     """A rule counts only if it explains both probes, with the same step size."""
-    first, second = (_wrong_update(probe, own, lag) for probe, own in zip(probes, taps, strict=True))
-    if first and second and first[0] == second[0] and _same(first[1], second[1]):
-        stage, text = first[0]
+    fitting = (_rules_that_fit(probe, own, lag) for probe, own in zip(probes, taps, strict=True))
+    for (rule, size), (other_rule, other_size) in itertools.product(*fitting):
+        if rule != other_rule or not _same(size, other_size):
+            continue
+        stage, text = rule
         if not text and (step := plain_lms_step(trials)) and not _same(step, trials.settings.mu):
             text = f"the step size is {step:.2g}, and not mu"
         if text:

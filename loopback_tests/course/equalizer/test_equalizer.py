@@ -9,7 +9,7 @@ from loopback_tests.course.mutants import right_answers
 ANSWER = EXERCISE.answer.read_text("utf-8")
 CLASS_ONLY, _, FUNCTION = ANSWER.partition("def least_squares")
 FUNCTION_ONLY = ANSWER.partition("class ")[0] + "def least_squares" + FUNCTION
-FILTER = "y: complex = self.taps @ self.past"
+FILTER = "y = complex(self.taps @ self.past)"
 DECISION = "self.points[np.abs(self.points - y).argmin()]"
 SOLVE = "np.linalg.lstsq(rows, wanted, rcond=None)[0]"
 
