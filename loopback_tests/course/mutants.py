@@ -75,9 +75,10 @@ def mutants_of(label, text):
             yield Mutant(f"{label}:{row}: {line.partition('#')[0].strip()}", stage[1].strip(), edited)
 
 
-def drawn(name, count, seed):
-    """Return `count` of an exercise's mutants, or all of them if there are fewer."""
+def drawn(name, count, seed, without=()):
+    """Return `count` of an exercise's mutants, or all if there are fewer. None of them is in `without`."""
     every = [mutant for label, text in right_answers(name).items() for mutant in mutants_of(label, text)]
+    every = [mutant for mutant in every if mutant not in without]
     return random.Random(seed).sample(every, min(count, len(every)))
 
 

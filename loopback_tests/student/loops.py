@@ -1,4 +1,4 @@
-"""Loops as students write them: right ones in many styles, and the worked answer with one thing changed."""
+"""Loops as students write them: right ones in many styles, and ways to change the worked answer."""
 
 from loopback_tests.helpers import ROOT
 
@@ -145,6 +145,11 @@ GLOBALS = changed(
     *("def step(self, x):", "def step(self, x):\n        global total"),
 )
 
+_AGC = """        self.power += 0.0005 * (real**2 + imag**2 - self.power)
+        real, imag = (arm * math.sqrt(self.aim / self.power) for arm in (real, imag))
+"""
+_LIMITER = "        real, imag = (arm / (math.hypot(real, imag) or 1) for arm in (real, imag))\n"
+
 RIGHT = {
     "the worked answer": ANSWER,
     "a circular buffer, fixed settings and a late phi": CIRCULAR,
@@ -172,49 +177,21 @@ RIGHT = {
         *("q = math.copysign(1, c1) * c2\n", "q = math.atan(c2 / c1) if c1 else 0\n"),
         *('"bpsk": amplitude', '"bpsk": 1'),
     ),
+    "idle for a fifth of a second": in_step("if self.n < 1600: return 0.0, 0.0, 0.0"),
+    "open for a fifth of a second": in_step().replace("self.q = q", "q *= self.n > 1600"),
+    "a slow AGC": changed(
+        *("self.phi = 0.0", "self.phi, self.power, self.aim = 0, 1, amplitude**2 / (1 + (mode == 'am'))"),
+        *("        phi = self.phi\n", "        phi = self.phi\n" + _AGC),
+    ),
+    "a limiter": changed(
+        *("        phi = self.phi\n", "        phi = self.phi\n" + _LIMITER),
+        *('"bpsk": amplitude', '"bpsk": 1'),
+    ),
+    "π on exact zeros": changed(
+        *("q = math.copysign(1, c1) * c2\n", "q = math.atan2(math.copysign(1, c1) * c2, abs(c1) or -0.0)\n"),
+        *('"bpsk": amplitude', '"bpsk": 1'),
+    ),
+    "a soft sign": changed("q = math.copysign(1, c1) * c2\n", "q = math.tanh(8 * c1) * c2\n"),
     "15 taps": changed("TAPS = 33", "TAPS = 15"),
     "201 taps": changed("TAPS = 33", "TAPS = 201"),
 }
-
-_K1 = '{"am": amplitude**2 / 2, "bpsk": amplitude, "qpsk": math.sqrt(2) * amplitude}[mode]'
-# What was changed, the first check that must fail, and words that its detail must hold.
-WRONG = [
-    (("2 / (math.pi * k)", "-2 / (math.pi * k)"), "Hilbert filter", "filter has the wrong sign"),
-    (("self.past[DELAY]", "x"), "Hilbert filter", "real arm is not delayed, but the Hilbert filter is 16 "),
-    (("self.past[DELAY]", "self.past[DELAY + 1]"), "Hilbert filter", "real arm is delayed by 17"),
-    (("2 / (math.pi * k)", "1 / (math.pi * k)"), "Hilbert filter", "is 0.50 of the real arm's"),
-    (("if k % 2 == 1", "if k"), "Hilbert filter", "0 for even k"),
-    (("c1, c2, phi\n", "c1, c2, math.degrees(phi)\n"), "Hilbert filter", "in radians"),
-    (("math.sin(phi)", "math.sin(-phi)"), "VCO", "multiplier has the wrong sign"),
-    (("phi + self.nominal", "phi - self.nominal"), "VCO", "phi has the wrong sign"),
-    (("phi + self.nominal", "phi"), "VCO", "stands still"),
-    (("carrier / rate", "carrier / 8000"), "VCO", "runs at 4000 Hz"),
-    (("% (2 * math.pi)", "% math.pi"), "VCO", "wrap it by 2π"),
-    (("+ drive)", ")"), "detector", "loop is open"),
-    (
-        ('self.mode == "am"', 'self.mode == "bpsk"', 'elif self.mode == "bpsk"', "elif True"),
-        "detector",
-        "wrong detector",
-    ),
-    (("c1 * c2\n", "c2\n", "math.copysign(1, c1) * c2\n", "c2\n"), "detector", "wrong detector: q is c2"),
-    (("bandwidth / rate", "bandwidth"), "detector", "far too large"),
-    (("+ drive)", "- drive)"), "step response", "feedback has the wrong sign"),
-    (("c2 = imag", "c2 = -imag", "- real * math.sin", "+ real * math.sin"), "step response", "wrong sign"),
-    (("return c1, c2", "return c2, c1"), "step response", "c1 before c2"),
-    (("self.integrator +=", "self.integrator -="), "step response", "integrator has the wrong sign"),
-    (("self.integrator +=", "self.integrator ="), "step response", "no integrator"),
-    ((" + self.integrator", ""), "step response", "no integrator"),
-    (("self.alpha * q + ", ""), "step response", "no proportional path"),
-    (("bandwidth / rate", "bandwidth / 16000"), "step response", "made for a rate of 16000"),
-    (("bandwidth / rate", "bandwidth / 8000"), "step response", "made for a rate of 8000"),
-    (("2 * bandwidth / rate", "bandwidth / rate"), "step response", "θ is half"),
-    (("bandwidth / rate", "1000 / 16000"), "step response", "1000 Hz at a rate of 16000"),
-    ((_K1, "1"), "step response", "k1 is left out"),
-    ((" / k1", " * k1"), "step response", "multiplied by k1"),
-    (("theta**2 / k1", "3 * theta**2 / k1"), "step response", "β is 3 times"),
-    (
-        ("self.alpha =", "self.b =", "self.beta =", "self.alpha =", "self.b =", "self.beta ="),
-        "step response",
-        "swapped",
-    ),
-]

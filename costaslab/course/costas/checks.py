@@ -112,11 +112,3 @@ def all_checks(code: UserCode, settings: Settings) -> Iterator[Check]:
         except Mistake as mistake:
             failure = failure_to_run(student, arguments[0], mistake)
             yield failure._replace(name=f"{mode} {failure.name}")
-
-
-def check_names(modes: Iterable[str]) -> list[str]:
-    return all_check_names(Settings(tuple(modes)))
-
-
-def check_loop(student: StudentLoop, modes: Iterable[str]) -> Iterator[Check]:
-    return all_checks(student.code, Settings(tuple(modes)))

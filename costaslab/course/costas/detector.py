@@ -81,7 +81,7 @@ _SHAPES = (
 TEXTBOOK = {"am": PRODUCT, "bpsk": SIGN, "qpsk": QUADRATURE}
 
 MIRRORED = (
-    "c2 has the opposite sign to imag·cos(phi) − real·sin(phi), or step returns it before c1, "
+    "c2 has the opposite sign to the imaginary part of z·exp(−j·phi), or step returns it before c1, "
     "and the detector does not allow for that"
 )
 
@@ -192,7 +192,8 @@ def _is_lopsided(feedback: Feedback) -> bool:
     right += [harmonic.imag for k, harmonic in harmonics.items() if k % order == 0]
     wrong = [part for harmonic in harmonics.values() for part in (harmonic.real, harmonic.imag)]
     symmetric = _fit(right, drive)[0]
-    return symmetric > 0.2 and _fit(right + wrong, drive, (-1, 0, 1))[0] < 0.6 * symmetric
+    unwrapped = np.abs(np.diff(drive)).max() < 2.5  # a drive that jumps by nearly π cannot be followed
+    return bool(unwrapped) and symmetric > 0.2 and _fit(right + wrong, drive, (-1, 0, 1))[0] < 0.6 * symmetric
 
 
 def _s_curve(feedback: Feedback, reference: Shape) -> Plot:

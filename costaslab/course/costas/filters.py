@@ -146,13 +146,11 @@ def check_arm_filters(loop: Subject, path: ForwardPath, most_ripple: float) -> C
     curves = [Curve("right", hz, right_db, is_reference=True), Curve("yours", hz, own_db)]
     plots = [Plot("The arm filters' response", "frequency (Hz)", "gain (dB)", curves)]
     figures = {"ripple_percent": 100 * ripple, "delay_samples": path.delay}
-    if not np.any(taps):
-        return Check("", False, "c1 and c2 are always zero", None, plots)
     measured = f"the ripple at twice the carrier is {100 * min(ripple, 9.99):.1f}% of the output"
     if ripple <= most_ripple:
         return Check("", True, f"{measured}, and the delay is {path.delay:.0f} samples", None, plots, figures)
     detail = f"{measured}, where {100 * most_ripple:g}% is allowed"
-    if is_delay(np.abs(taps)):
+    if is_delay(np.abs(taps)) and math.isclose(ripple, 1, rel_tol=0.02):
         detail += (
             "; there is no arm filter: c1 and c2 must each be a sum of taps times the mixer's past outputs"
         )

@@ -5,12 +5,14 @@ multiplies first. Since φ is known, either is a linear model whose taps least s
 the feedback does meanwhile. The one that fits tells the structure.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from costaslab.course.costas.subject import Subject, rms
+from costaslab.course.loop_fit import least_squares_fit
 from dsp.core.arrays import Array
 
 LAGS = (0, 1, -1, 2)
@@ -99,11 +101,11 @@ def upright(taps: Array) -> Array:
 
 def _memory(loop: Subject) -> int:
     """Return how many taps are needed: how long the output takes to die away after the input."""
-    level = rms(loop.run(loop.noise(loop.idle + 256)).c)
+    level = np.median(np.abs(loop.run(loop.noise(loop.idle + 256)).c[-128:]))
     faint, tail = 1e-6 * loop.noise(64), np.zeros(0)  # not zeros, on which a loop may do anything
     while len(tail) < _LONGEST:
         tail = np.append(tail, np.abs(loop.run(faint, from_rest=False).c))
-        level = max(level, tail.max())
+        level = max(level, np.median(tail))
         loud = np.flatnonzero(tail > 1e-3 * level)
         if (length := int(loud.max(initial=0)) + 8) + 24 < len(tail) and (len(loud) or level):
             return length
@@ -146,8 +148,9 @@ def find_forward_path(loop: Subject) -> ForwardPath:
         fits = []
         for lag in LAGS:
             path = _fit(x[kept], got.c[kept], got.phi[kept], length, has_arm_filters, lag)
-            fits.append((max(sum(path.unexplained), EXACT / 100), path))
-            if fits[-1][0] <= EXACT / 100:
+            # This mean of the two arms is small too if only one of them fits.
+            fits.append((math.sqrt(math.prod(max(left, EXACT / 100) for left in path.unexplained)), path))
+            if max(path.unexplained) < EXACT / 100:
                 break
         return min(fits, key=lambda fit: fit[0])
 
@@ -157,3 +160,10 @@ def find_forward_path(loop: Subject) -> ForwardPath:
     # While the VCO runs steadily the two are the same thing, and only the look of the taps tells them apart.
     real_taps = abs(np.sum(arms.taps**2)) > 0.9 * np.sum(np.abs(arms.taps) ** 2)
     return arms if real_taps and not is_delay(upright(hilbert.taps).real) else hilbert
+
+
+def bypasses_multiplier(loop: Subject, length: int) -> bool:
+    """Whether c1 or c2 is mostly a filtered copy of the input, with no VCO in it."""
+    x = loop.noise(loop.warm_up + 9 * length)
+    c, past = loop.run(x).c[-8 * length :], sliding_window_view(x, length)[-8 * length :]
+    return any(rms(arm) and least_squares_fit(list(past.T), arm)[1] < 0.7 for arm in (c.real, c.imag))

@@ -6,10 +6,18 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from costaslab.course.costas.filters import check_arm_filters, check_hilbert_filter
-from costaslab.course.costas.forward_path import EXACT, LAGS, ForwardPath, find_forward_path, response
-from costaslab.course.costas.subject import Subject, rms
+from costaslab.course.costas.forward_path import (
+    EXACT,
+    LAGS,
+    ForwardPath,
+    bypasses_multiplier,
+    find_forward_path,
+    response,
+)
+from costaslab.course.costas.subject import Run, Subject, rms
 from costaslab.course.costas.vco import check_length, check_vco
 from costaslab.course.exercise import Check
+from costaslab.course.loop_fit import least_squares_fit
 from dsp.core.arrays import Array
 from rt.student.source import Mistake
 
@@ -62,6 +70,8 @@ class FrontEnd:
     def _check_filter(self, loop: Subject, path: ForwardPath) -> Check:
         if not path.fits:
             return Check("", True, "not a plain filter, but it moves a tone to 0 Hz with little left over")
+        if rms(path.taps) < 1e-100:
+            return Check("", False, "c1 and c2 are always zero")
         wants_arms = self._name == "arm filters"
         no_filter = np.count_nonzero(np.abs(path.taps) > 0.01 * np.abs(path.taps).max()) <= 1
         if path.has_arm_filters or (wants_arms and no_filter):
@@ -93,7 +103,7 @@ def _moves_a_tone_cleanly(loop: Subject, path: ForwardPath) -> bool:
     got = loop.run(loop.carrier(phase))
     c = got.c if path.rotation < 0 else got.c.conj()
     z = (c * np.exp(1j * (got.phi - phase - loop.nominal * np.arange(len(phase)))))[-512:]
-    return bool(abs(z.mean()) ** 2 > _PURE * rms(z) ** 2)
+    return bool(abs(z.mean()) ** 2 > _PURE * rms(z) ** 2 and rms(_without_input(loop).c) < 0.05 * rms(z))
 
 
 def _wrong_product(loop: Subject, path: ForwardPath) -> str:
@@ -125,7 +135,9 @@ def _unequal_arms(path: ForwardPath, filter_check: str) -> Check:
         return Check("multiplier", False, detail, "multiplier")
     if abs(i_taps[:, 0] @ q_taps[:, 0]) < 0.999:
         return Check(filter_check, False, "the two arms have different filters: they must be alike", "filter")
-    return Check("multiplier", False, f"c2's arm has {rms(q) / rms(i):.2g} times the gain of c1's")
+    return Check(
+        "multiplier", False, f"c2's arm has {rms(q) / rms(i):.2g} times the gain of c1's", "multiplier"
+    )
 
 
 def _unlike_a_loop(loop: Subject, path: ForwardPath, filter_check: str) -> Check:
@@ -154,19 +166,27 @@ def _unlike_a_loop(loop: Subject, path: ForwardPath, filter_check: str) -> Check
                 if same(*(got.c * np.exp(turn * np.roll(got.phi, lag)) for got in (first, second))):
                     detail = "z is not a fixed sum of taps times past inputs: check the sum and its indices"
                     return Check(filter_check, False, detail, "filter")
-        if same(np.abs(first.c), np.abs(second.c)):
+        magnitudes = np.abs(first.c)
+        if same(magnitudes, np.abs(second.c)) and not same(magnitudes, np.roll(magnitudes, 1)):
             return multiplier("the multiplier turns z, but not by the phi that step returns")
     if not path.has_arm_filters and min(path.unexplained) < EXACT:  # both arms share the filter
         wrong = "c1" if path.unexplained[0] > EXACT else "c2"
         return multiplier(f"{wrong} is at fault: it must be {_FORMULAS[wrong]}")
-    if _swings_without_input(loop):
+    if _has_vco_without_input(loop):
         return multiplier("the VCO reaches the output even with no input, so it is added and not multiplied")
+    if path.vco_turns and bypasses_multiplier(loop, len(path.taps)):
+        return multiplier("the input reaches the output without being multiplied by the VCO")
     return Check("multiplier", False, f"{measured}, so neither the filter nor the multiplier can be seen")
 
 
-def _swings_without_input(loop: Subject) -> bool:
+def _without_input(loop: Subject) -> Run:
     try:
-        c = loop.run(np.zeros(loop.warm_up + 256)).c[-256:]
-    except Mistake:
-        return False
-    return rms(c - c.mean()) > 1e-4
+        return Run(*(column[-256:] for column in loop.run(np.zeros(loop.warm_up + 256))))
+    except Mistake:  # the code need not allow for exact zeros
+        return Run(*np.zeros((3, 256)))
+
+
+def _has_vco_without_input(loop: Subject) -> bool:
+    c, phi, _ = _without_input(loop)
+    swing = c - c.mean()
+    return rms(swing) > 1e-4 and least_squares_fit([np.cos(phi), np.sin(phi)], swing)[1] < 0.5

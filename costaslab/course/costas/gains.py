@@ -51,6 +51,8 @@ class Measured(NamedTuple):
     """The true slope of its detector, on its own c1 and c2."""
     level: float
     """The size of c1 + j·c2 over the size of the input."""
+    least_beta: float
+    """The least k1·β that would have been seen."""
 
     @property
     def right(self) -> Array:
@@ -74,14 +76,17 @@ def _measure(response: "StepResponse", shape: Shape) -> Measured | None:
         return None
     found, k1 = np.array([feedback.alpha, feedback.beta]), shape.slope(response.magnitudes)
     found *= np.abs(found) > feedback.resolution
-    return Measured(loop.arguments, k1 * found, k1, rms(response.magnitudes) / loop.size)
+    return Measured(
+        loop.arguments, k1 * found, k1, rms(response.magnitudes) / loop.size, k1 * feedback.resolution[1]
+    )
 
 
-def wrong_sign(loop: Subject, has_other_modes: bool = True) -> Cause:
+def wrong_sign(loop: Subject, path: ForwardPath) -> Cause:
     measured = "the feedback has the wrong sign, so the loop runs away from lock"
     if loop.mirrored:
-        return Cause(f"{measured}: {MIRRORED}", "multiplier")
-    if has_other_modes and works_in_another_mode(loop):
+        # Many books give a mixer loop that sign, and then it is q that lacks a minus.
+        return Cause(f"{measured}: {MIRRORED}", None if path.has_arm_filters else "multiplier")
+    if works_in_another_mode(loop):
         return Cause(f"{measured}: q has the wrong sign in this mode", "detector")
     return Cause(f"{measured}: check the sign of q, and that the drive is added to phi")
 
@@ -100,6 +105,10 @@ def _loop_filter_mistakes() -> Iterator[Mistake]:
         ("the integrator takes α·q, and must take β·q", lambda m: m.right[[0, 0]]),
         ("q reaches the drive without being multiplied by α", lambda m: np.array([m.k1, m.right[1]])),
         ("q reaches the integrator without being multiplied by β", lambda m: np.array([m.right[0], m.k1])),
+        (
+            "q is divided by α, and must be multiplied by it",
+            lambda m: np.array([m.k1**2 / m.right[0], m.right[1]]),
+        ),
     ):
         yield Cause(text, "loop filter"), predict
 
@@ -160,58 +169,79 @@ def _theta_mistakes() -> Iterator[Mistake]:
     return ((Cause(text, "gains"), predict) for text, predict in mistakes.items())
 
 
-def wrong_level(level: float) -> Cause:
+def wrong_level(level: float, path: ForwardPath) -> Cause:
     """A factor of two may come from the mixer, or be meant. Any other is the sum of the arm filters' taps."""
     doublings = math.log2(level + 1e-300)
-    stage = None if abs(doublings - round(doublings)) < 0.03 and abs(doublings) < 2.5 else "filter"
-    return Cause(
-        f"c1 + j·c2 is {level:.2g} times the input's size, and the gain does not allow for that", stage
+    may_be_meant = abs(doublings - round(doublings)) < 0.03 and abs(doublings) < 2.5
+    text = f"c1 + j·c2 is {level:.2g} times the input's size, and the gain does not allow for that"
+    return Cause(text, "filter" if path.has_arm_filters and not may_be_meant else None)
+
+
+def _miss(found: Sequence[Measured], predict: Callable[[Measured], Array]) -> float:
+    """Return a prediction's largest error, as a share. Reading the integrator early takes β off α."""
+    return min(
+        max(float(np.abs((m.gains + np.array([late * m.gains[1], 0])) / predict(m) - 1).max()) for m in found)
+        for late in (0, 1)
     )
 
 
-def _cause_from_gains(found: Sequence[Measured], loop: Subject, shape: Shape, path: ForwardPath) -> Cause:
-    def distance(predict: Callable[[Measured], Array]) -> float:
-        return max(float(np.abs(m.gains / predict(m) - 1).max()) for m in found)
-
-    ratios = np.array([m.gains / m.right for m in found])
+def _missing_path(found: Sequence[Measured]) -> Cause | None:
     alphas, betas = np.array([m.gains for m in found]).T
-    if np.all(ratios < 0) and np.allclose(ratios[:, 0], ratios[:, 1], _MATCH):
-        return wrong_sign(loop)
-    if not betas.any():
-        return Cause(
-            "there is no integrator: add β·q to a sum that is kept in self, and add that sum to the drive",
-            "loop filter",
-        )
-    # A sample's delay in the integrator looks like an α of ±β, so that much counts as none.
-    if np.all(np.abs(alphas) < 2.5 * betas) and np.allclose(ratios[:, 1], 1, _MATCH):
-        return Cause(
-            "there is no proportional path, so the loop rings for ever: the drive needs α·q", "loop filter"
-        )
+    right_betas = [m.right[1] for m in found]
+    if not betas.any() and all(m.least_beta < 0.1 * m.right[1] for m in found):
+        text = "there is no integrator: add β·q to a sum that is kept in self, and add that sum to the drive"
+        return Cause(text, "loop filter")
+    if np.allclose(betas, right_betas, _MATCH, 0):
+        if np.allclose(alphas, betas, 0.01, 0):
+            return Cause("the proportional path takes β·q, and must take α·q", "loop filter")
+        if not alphas.any() or np.allclose(alphas, -betas, 0.01, 0):
+            return Cause(
+                "there is no proportional path, so the loop rings for ever: α is 0, or the drive lacks α·q"
+            )
+    return None
+
+
+def _level_mistake(found: Sequence[Measured], loop: Subject, shape: Shape, path: ForwardPath) -> Cause | None:
+    """See if k1 is right for an output of the input's size, or of half that, which mixers alone give."""
+    for meant in (1, 0.5) if path.has_arm_filters else (1,):
+        size = np.array([meant * loop.size / loop.arguments.amplitude])
+        level = found[int(np.argmax([abs(m.level - meant) for m in found]))].level
+        if abs(level / meant - 1) > _MATCH and all(
+            np.allclose(m.gains, m.with_k1(shape.slope(size * m.arguments.amplitude)), _MATCH, 0)
+            for m in found
+        ):
+            return wrong_level(level, path)
+    return None
+
+
+def _cause_from_gains(found: Sequence[Measured], loop: Subject, shape: Shape, path: ForwardPath) -> Cause:
+    ratios = np.array([m.gains / m.right for m in found])
+    scaled_alike = np.allclose(ratios[:, 0], ratios[:, 1], _MATCH, 0)
+    if scaled_alike and np.all(ratios < 0):
+        return wrong_sign(loop, path)
     if np.allclose(ratios, 1, 2 * _MATCH):
         # The phase margin is 65° at a crossover of about k1·α, and a delay takes that times itself away.
-        if path.delay_in_loop * alphas.max() > 0.7:
+        if path.delay_in_loop * max(m.gains[0] for m in found) > 0.7:
             return Cause(
                 f"the arm filters' delay of {path.delay:.0f} samples is too long for such a loop", "filter"
             )
         return Cause("α and β are right")
-    for meant in (1, 0.5) if path.has_arm_filters else (1,):
-        size = np.array([loop.size / loop.arguments.amplitude * meant])
-        if (
-            abs(found[0].level / meant - 1) > _MATCH
-            and distance(
-                lambda m, size=size: m.with_k1(shape.slope(size * m.arguments.amplitude))  # type: ignore[misc]
-            )
-            < _MATCH
-            and np.allclose([m.level for m in found], found[0].level, _MATCH)
-        ):
-            return wrong_level(found[0].level)
+    if cause := _missing_path(found) or _level_mistake(found, loop, shape, path):
+        return cause
     mistakes = [*_loop_filter_mistakes(), *_k1_mistakes(loop.arguments.mode, shape), *_theta_mistakes()]
-    cause, predict = min(mistakes, key=lambda mistake: round(distance(mistake[1]), 3))
-    if distance(predict) < _MATCH:
-        return cause._replace(text=cause.text + loop.not_asked("rate", "bandwidth"))
-    alpha, beta = max(ratios, key=lambda pair: np.abs(pair - 1).sum())
-    text = f"α is {alpha:.2g} times and β is {beta:.2g} times its right value: compare with `costas design`"
-    return Cause(text + loop.not_asked("rate", "bandwidth"), "gains")
+    cause, predict = min(mistakes, key=lambda mistake: round(_miss(found, mistake[1]), 3))
+    if _miss(found, predict) > _MATCH:
+        alpha, beta = max(ratios, key=lambda pair: np.abs(pair - 1).sum())
+        text = (
+            f"α is {alpha:.2g} times and β is {beta:.2g} times its right value: compare with `costas design`"
+        )
+        cause = Cause(text, "gains")
+        if scaled_alike and np.allclose(ratios, ratios[0, 0], _MATCH, 0) and np.abs(np.log(ratios)).max() > 1:
+            cause = Cause(f"{text}, and look for a factor in q, or where the drive reaches phi")
+    # Code that is not told the amplitude has no k1 to get wrong: its detector or its AGC may be at fault.
+    if scaled_alike and "amplitude" not in loop.student.asks_for:
+        cause = cause._replace(stage=None)
+    return cause._replace(text=cause.text + loop.not_asked("rate", "bandwidth"))
 
 
 def likely_cause(responses: Sequence["StepResponse"], feedback: Feedback, path: ForwardPath) -> Cause:

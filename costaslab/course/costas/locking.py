@@ -53,7 +53,7 @@ def check_output(loop: Subject, order: int, path: ForwardPath) -> Check:
 
 
 class Trials(NamedTuple):
-    """Runs from rest on the mode's message. A loop is locked once its phase error holds for two stretches."""
+    """Runs on the mode's message. A loop is locked once its phase error holds for two stretches."""
 
     arguments: Arguments
     order: int
@@ -78,11 +78,11 @@ class Trials(NamedTuple):
     def lock_time(self, loop: Subject, offset_hz: float, start_phase: float) -> float:
         """Return the seconds after which the loop is locked, or NaN."""
         theta = self._carrier_phases(offset_hz, start_phase)
-        audio = loop.modulated(message(self.arguments, len(theta), self.baud) * np.exp(1j * theta))
+        audio = loop.ready(message(self.arguments, len(theta), self.baud) * np.exp(1j * theta))
         errors = theta + loop.nominal * np.arange(len(theta))
         for start in range(0, len(theta), self.stretch):
             end = start + self.stretch
-            errors[start:end] -= loop.run(audio[start:end], from_rest=start == 0).phi
+            errors[start:end] -= loop.run(audio[start:end], from_rest=False).phi
             if start and self._holds(errors, end):
                 return (start - self.stretch) / self.arguments.rate
         return math.nan
@@ -110,10 +110,14 @@ class Trials(NamedTuple):
         return np.asarray(times[np.isfinite(np.cumsum(times))])
 
 
+def reach_figures(times: dict[float, float]) -> dict[str, float]:
+    return {"pull_in_below_hz": abs(min([0.0, *times])), "pull_in_above_hz": max([0.0, *times])}
+
+
 def reach_text(times: dict[float, float], step_hz: float) -> str:
     if not times:
         return f"not even ±{step_hz:g} Hz"
-    low, high = -min(0, *times), max(0, *times)
+    low, high = reach_figures(times).values()
     beyond = " or more" if max(low, high) >= _MOST_STEPS * step_hz else ""
     return f"−{low:g} to +{high:g} Hz{beyond}, in steps of {step_hz:g}"
 
@@ -147,9 +151,6 @@ def check_pull_in(loop: Subject, feedback: Feedback, path: ForwardPath, share: f
     ideal_hz = offsets_hz[max(len(ideal_times), 1) - 1]
     step_hz = max(math.floor(share * ideal_hz / 2), 1)
     step_hz -= step_hz % 5 if step_hz > 10 else 0  # for round figures
-    trials = trials._replace(
-        count=_STRETCHES + (loop.warm_up if loop.patient else loop.idle) // trials.stretch
-    )
     times = trials.lock_times(loop, step_hz)
     passed = -2 * step_hz in times and 2 * step_hz in times
     detail = (
@@ -158,9 +159,5 @@ def check_pull_in(loop: Subject, feedback: Feedback, path: ForwardPath, share: f
         f"an ideal loop with this detector{' and delay' if delay else ''} reaches about ±{ideal_hz:g}, "
         f"and ±{2 * step_hz:g} is needed"
     )
-    figures = {
-        "pull_in_below_hz": -min([0, *times]),
-        "pull_in_above_hz": max([0, *times]),
-        "ideal_pull_in_hz": float(ideal_hz),
-    }
+    figures = reach_figures(times) | {"ideal_pull_in_hz": float(ideal_hz)}
     return Check("pull-in", passed, detail, None, [pull_in_plot(times, offsets_hz, ideal_times)], figures)

@@ -6,7 +6,7 @@ from costaslab.course.costas.detector import Shape
 from dsp.core.arrays import Array
 
 
-def ideal_phases(baseband: Array, shape: Shape, gains: tuple[float, float], delay: int = 0) -> Array:
+def ideal_phases(baseband: Array, shape: Shape, gains: Array, delay: int = 0) -> Array:
     """Return the VCO's phase for each sample of the baseband. Each column is a run of its own, from rest.
 
     Args:
@@ -15,7 +15,7 @@ def ideal_phases(baseband: Array, shape: Shape, gains: tuple[float, float], dela
         gains: k1·α and k1·β.
         delay: Samples by which arm filters make the detector late.
     """
-    alpha, beta = np.array(gains) / shape.slope(np.abs(baseband))
+    alpha, beta = gains / shape.slope(np.abs(baseband))
     phi, integrator = np.zeros((len(baseband) + 1, baseband.shape[1])), 0.0
     for n in range(delay, len(baseband)):
         q = shape.output(baseband[n - delay] * np.exp(-1j * phi[n - delay]))

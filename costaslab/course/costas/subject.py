@@ -81,6 +81,14 @@ class Subject:
         drive = np.unwrap(wrapped(np.diff(phi) - self.nominal))
         return Run(c1 + (-1j if self.mirrored else 1j) * c2, phi, np.append(drive, drive[-1]))
 
+    def ready(self, baseband: Array) -> Array:
+        """Put the loop at rest or, if patient, in lock on a bare carrier. Return the audio to go on with."""
+        self.demodulator.reset()
+        if not self.patient:
+            return self.modulated(baseband)
+        self.run(self.carrier(np.zeros(self.warm_up)))
+        return self.modulated(baseband * np.exp(1j * self.nominal * self.warm_up))
+
     @cached_property
     def idle(self) -> int:
         """The samples at the start for which it gives no output, as while a delay line fills."""

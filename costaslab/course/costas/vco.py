@@ -1,5 +1,6 @@
 """Judges the VCO while it runs free."""
 
+import contextlib
 import math
 from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
@@ -30,6 +31,19 @@ class FreeRun(NamedTuple):
     @property
     def is_right(self) -> bool:
         return abs(self.offset_hz) < _WITHIN_HZ and np.abs(self.drive).max() < _LARGEST_JUMP
+
+    @property
+    def hz(self) -> float:
+        return float(np.mean(wrapped(self.drive + self.loop.nominal))) / self.loop.radians(1)
+
+    @property
+    def only_jumps(self) -> bool:
+        """Whether many of its steps are exactly right, as when only the wrap is wrong."""
+        return self.share_of_steps(self.loop.nominal) > 0.3
+
+    def is_like(self, other: "FreeRun") -> bool:
+        apart = np.median(np.abs(wrapped(self.drive - other.drive))) / self.loop.radians(1)
+        return bool(min(apart, abs(self.offset_hz - other.offset_hz)) < _WITHIN_HZ)
 
     def share_of_steps(self, step: float) -> float:
         """Return the share of the VCO's steps that are of this many radians."""
@@ -66,7 +80,7 @@ _MISTAKES: Sequence[tuple[str, Callable[[Arguments], float]]] = (
 def _failure(wrong: FreeRun, runs: Sequence[FreeRun]) -> Check:
     """Explain the run `wrong`. A cause must give the steps of all the `runs`, one at each setting."""
     loop, carrier = wrong.loop, wrong.loop.arguments.carrier
-    if all(run.share_of_steps(run.loop.nominal) > 0.3 for run in runs):
+    if all(run.only_jumps for run in runs):
         jump = math.degrees(np.abs(wrong.drive).max())
         return Check(
             "VCO",
@@ -74,17 +88,16 @@ def _failure(wrong: FreeRun, runs: Sequence[FreeRun]) -> Check:
             f"phi jumps by {jump:.3g}° when it wraps: wrap it by exactly 2π, or not at all",
             "vco",
         )
-    hz = float(wrapped(np.array(loop.radians(carrier + wrong.offset_hz)))) / loop.radians(1)
-    measured = (
-        f"with no input it runs at {round(hz, 1) + 0:g} Hz, for a carrier of {carrier:g} Hz at {loop.khz}"
-    )
+    hz = round(wrong.hz, 1) + 0  # adding 0 makes a −0 print as 0
+    measured = f"with no input it runs at {hz:g} Hz, for a carrier of {carrier:g} Hz at {loop.khz}"
     for cause, step in _MISTAKES:
-        if all(run.share_of_steps(step(run.loop.arguments)) > 0.9 for run in runs):
+        if all(run.share_of_steps(step(run.loop.arguments)) > 0.6 for run in runs):  # the rest may wrap
             return Check("VCO", False, f"{measured}; {cause}{loop.not_asked('rate')}", "vco")
     return Check("VCO", False, f"{measured}; {_STEP}, and wrap only by 2π", "vco")
 
 
 def check_vco(loops: Sequence[Subject]) -> Check:
+    detail = "with no input it runs at the nominal carrier"
     for loop in loops:
         tried = []
         for run in _free_runs(loop):
@@ -93,10 +106,10 @@ def check_vco(loops: Sequence[Subject]) -> Check:
             tried.append(run)
         else:
             # What changes with the bandwidth or the input comes from the feedback, and is judged there.
-            if len(tried) > 1 and abs(tried[0].offset_hz - tried[1].offset_hz) < _WITHIN_HZ:
+            if len(tried) > 1 and (tried[0].only_jumps or tried[0].is_like(tried[1])):
                 return _failure(tried[0], [next(_free_runs(other), tried[0]) for other in loops])
-            return Check("VCO", True, "it cannot be seen alone, since the drive never rests")
-    return Check("VCO", True, "with no input it runs at the nominal carrier")
+            detail = "it cannot be seen alone, since the drive never rests"
+    return Check("VCO", True, detail)
 
 
 def check_length(student: StudentLoop, arguments: Arguments, least: float = 1e-4) -> Check | None:
@@ -119,6 +132,13 @@ def check_length(student: StudentLoop, arguments: Arguments, least: float = 1e-4
     first, second = np.diff(np.log(levels)) / wait
     if abs(second) < least or abs(first / second - 1) > 0.2:
         return None
+    # An AGC turns a faint input up in the same way, but it holds the level of a full one.
+    with contextlib.suppress(Mistake):  # an overflow settles the matter
+        block.reset()
+        noise = np.random.default_rng(1).uniform(-1, 1, 2048)
+        earlier, later = (rms(part) for part in np.split(block.run(noise).values[-1024:, :2], 2))
+        if later and abs(math.log(later / (earlier + 1e-300))) < min(0.5 * 512 * abs(second), 1):
+            return None
     return changing_length(math.expm1(second), "in each step")
 
 
