@@ -144,9 +144,6 @@ class Judge:
         """How many trials must all lock before a trap, or the end of a range, is believed."""
         return max(self.fewest_trials, _SURE_TRIALS)
 
-    def _lock_time(self, trace: Trace, message: Array) -> float:
-        return summarise(trace, message, 8)[0].samples_to_lock / self.plan.link.rate
-
     def run(self, audio: Array) -> Trace:
         self.demodulator.reset()
         return self.demodulator.process(audio)

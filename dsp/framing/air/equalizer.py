@@ -1,1 +1,0 @@
-from dsp.framing.air.report import DELAYS as DELAYS
