@@ -4,6 +4,7 @@ PyAV is slow to load, so this module is imported only when such a file turns up.
 """
 
 import itertools
+import math
 import re
 from collections.abc import Iterator
 from types import SimpleNamespace
@@ -26,6 +27,7 @@ _ANY_TAGS: dict[str, Any] = {"metadata_errors": "replace"} if int(av.__version__
 # For the other formats, FFmpeg may guess the duration from the bit rate, and makes up the time stamps.
 _STATE_THEIR_DURATION, _HAVE_TIME_STAMPS = {"mov", "matroska", "flac", "caf"}, {"matroska", "flac", "ogg"}
 _PADDING_FRAMES = 4096  # An encoder pads the sound by two of its frames of 2048 at most.
+_ID3V2 = rb"ID3[\2-\4]\0.[\0-\x7f]{4}"
 _SHORT_TAG_BYTES = 1024  # Tags other than ID3v2 are shorter than this.
 _TAG = re.compile(rb"ID3|TAG")  # Tags stand where two MP3s were joined, and no sound is lost there.
 
@@ -60,8 +62,9 @@ def _containers(source: ByteInput, parts: list[range]) -> Iterator[Any]:
             source.go_to(part.start)
         if len(parts) > 1:
             file.read = lambda count, end=part.stop: source.read(min(count, end - source.file.tell()))
-        elif not source.is_pipe:
-            file.seek, file.tell = source.file.seek, source.file.tell
+        elif not source.is_pipe:  # A damaged index may point further than any disk goes.
+            file.seek = lambda offset, whence: source.file.seek(min(offset, source.size), whence)
+            file.tell = source.file.tell
         try:
             yield av.open(file, "r", container_options=_OPTIONS, **_ANY_TAGS)
         except av.FFmpegError:
@@ -102,20 +105,15 @@ def _decode(container: Any, source: ByteInput) -> Iterator[av.AudioFrame]:
     if kind == "mp3" and not source.is_pipe:  # A guessed duration would fit the bytes that are there.
         is_stated = stated * (tracks[0].bit_rate or 0) / 8 > source.size + _SHORT_TAG_BYTES
     if kind == "aac" and not source.is_pipe:  # FFmpeg steps over damage in this format without a word.
-        skipped = _bytes_of_sound(source) - all_bytes
+        tags = (source.read_at(start + 6, 4) for start in source.find_all(_ID3V2))  # lengths of 4 × 7 bits
+        skipped = source.size - all_bytes - sum(10 + (a << 21 | b << 14 | c << 7 | d) for a, b, c, d in tags)
         bad_bytes += skipped if skipped > _SHORT_TAG_BYTES else 0
     beyond_the_end = stated - max(reached, seconds) if is_stated else 0
-    padding = _PADDING_FRAMES / (tracks[0].rate or 1)
+    padding = _PADDING_FRAMES / tracks[0].rate if seconds else math.inf
     if beyond_the_end > padding or bad_bytes:
         source.seconds_missing += max(beyond_the_end, gaps, seconds * bad_bytes / max(all_bytes, 1))
     elif gaps > padding:
         source.problems.append(f"has gaps: by its time stamps, {gaps:.3g} s of sound are not in it")
-
-
-def _bytes_of_sound(source: ByteInput) -> int:
-    """Return the size of an AAC file without its ID3v2 tags, whose lengths have 7 bits in a byte."""
-    lengths = (source.read_at(start + 6, 4) for start in source.find_all(rb"ID3[\2-\4]\0.[\0-\x7f]{4}"))
-    return source.size - sum(10 + (a << 21 | b << 14 | c << 7 | d) for a, b, c, d in lengths)
 
 
 def _converted(first: av.AudioFrame, rest: Iterator[av.AudioFrame], source: ByteInput) -> Blocks:

@@ -6,7 +6,7 @@ import math
 import os
 import queue
 import secrets
-import stat
+import shutil
 import threading
 import time
 from collections.abc import Callable
@@ -186,10 +186,8 @@ def write_whole(path: str | Path, data: bytes) -> None:
 
 
 def _copy_permissions(source: Path, target: Path) -> None:
-    info = source.stat()
     # Only root may give a file away, and a memory stick's file system has no permissions at all.
-    if hasattr(os, "chown"):
-        with contextlib.suppress(OSError):
-            os.chown(target, info.st_uid, info.st_gid)
+    with contextlib.suppress(OSError, AttributeError):  # Windows has no `chown`.
+        shutil.chown(target, source.stat().st_uid, source.stat().st_gid)
     with contextlib.suppress(OSError):
-        target.chmod(stat.S_IMODE(info.st_mode))
+        shutil.copymode(source, target)

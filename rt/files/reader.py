@@ -1,9 +1,7 @@
 """Opens a recording in any format that we know, and reads it a block at a time."""
 
 import contextlib
-import importlib
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
@@ -80,18 +78,15 @@ class AudioReader:
             self.rate, self.channels, self._blocks, self.can_clip, is_complex = sound
             # Stereo that is faster than any sound card comes from an SDR.
             self.iq = iq or is_complex or (self.channels == 2 and self.rate > MAX_RATE)
-            self._check_limits()
+            highest = MAX_IQ_RATE if self.iq else MAX_RATE
+            if not (MIN_RATE <= self.rate <= highest and 1 <= self.channels <= MAX_CHANNELS):
+                raise SettingError(
+                    f"{self.name} has {self.channels} channels at {self.rate} Hz: convert it to at most "
+                    f"{MAX_CHANNELS} channels at {MIN_RATE} to {MAX_RATE} Hz, or I/Q up to {MAX_IQ_RATE} Hz"
+                )
             on_failure.pop_all()
         self._held = np.zeros((0, self.channels), np.float32)
         self._pass_on_problems()
-
-    def _check_limits(self) -> None:
-        highest = MAX_IQ_RATE if self.iq else MAX_RATE
-        if not (MIN_RATE <= self.rate <= highest and 1 <= self.channels <= MAX_CHANNELS):
-            raise SettingError(
-                f"{self.name} has {self.channels} channels at {self.rate} Hz: convert it to at most "
-                f"{MAX_CHANNELS} channels at {MIN_RATE} to {MAX_RATE} Hz, or to I/Q at up to {MAX_IQ_RATE} Hz"
-            )
 
     def _pass_on_problems(self) -> None:
         self.warnings += [f"{self.name} {problem}" for problem in self._source.problems]
@@ -198,8 +193,3 @@ def _bare(source: ByteInput, known: sdr.Description) -> Sound:
         yield from pcm.frames(source, layout._replace(size=known.size))
 
     return Sound(layout.rate, layout.channels, blocks(), iq=layout.iq)
-
-
-def load_message(path: str, rate: int, warn: Any = None) -> Array:
-    """Has moved to rt.rig.sounds."""
-    return importlib.import_module("rt.rig.sounds").load_message(path, rate, warn)  # type: ignore[no-any-return]

@@ -14,7 +14,7 @@ from dsp.core.arrays import Array
 from dsp.core.limits import MAX_CHANNELS, MAX_RATE, MIN_RATE, SettingError
 from rt.errors import Fault
 from rt.files import wav
-from rt.files.output import ByteWriter as ByteWriter
+from rt.files.output import ByteWriter
 from rt.files.output import write_whole as write_whole
 from rt.files.paths import check_extension
 
