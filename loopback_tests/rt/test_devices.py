@@ -72,7 +72,7 @@ def test_a_device_that_fails_or_stalls_leaves_its_recording(listen, tmp_path, mo
 
 def test_an_error_in_the_callback_reaches_the_main_thread(listen):
     with pytest.raises(Fault, match=r"callback failed.*ZeroDivision"):
-        listen(lambda listening: listening.station.changes.append(lambda: 1 / 0))
+        listen(lambda listening: listening.stream.changes.append(lambda: 1 / 0))
 
 
 def test_a_live_ring_counts_what_it_loses():
