@@ -79,7 +79,7 @@ EXERCISE = Exercise(
     "Packets",
     PACKETS,
     Settings(),
-    stages=("correlation", "framing", "polarity", "bytes"),
+    stages=("correlation", "framing", "bytes", "polarity"),
     check_names=lambda settings: CHECK_NAMES,
     checks=check_packets,
     personal={"ebn0_db": (6, 8)},

@@ -31,11 +31,11 @@ class Packets:
         # Step 2: the symbols between the sync words.
         data = self.window[length:-length]
 
-        # Step 3: the sync word's sign tells whether the carrier loop has locked upside down.
+        # Step 4: the sync word's sign tells whether the carrier loop has locked upside down.
         polarity = 1 if opening > 0 else -1
         bits = [1 if polarity * value > 0 else 0 for value in data]
 
-        # Step 4: each byte comes least significant bit first.
+        # Step 3: each byte comes least significant bit first.
         packet = bytearray((len(bits) + 7) // 8)
         for n, bit in enumerate(bits):
             packet[n // 8] |= bit << (n % 8)

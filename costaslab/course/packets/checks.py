@@ -9,9 +9,10 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from costaslab.course.cause import Cause
 from costaslab.course.exercise import Check
 from costaslab.course.line_counts import line_counts
-from costaslab.course.packets.reading import Cause, reading_of
+from costaslab.course.packets.reading import reading_of
 from costaslab.course.packets.streams import Stream, bits_of, bytes_of, idle, noise, stream_of
 from dsp.core.arrays import Array
 from dsp.framing.burst import sync_word
@@ -72,14 +73,14 @@ class _Checks:
         return self._returns(stream, factor) == [[bytes_of(bits)] for bits in stream.data]
 
     def _correlation_plot(self, stream: Stream, steps: Steps, packets: int) -> Plot:
-        end = stream.starts[packets] - len(self._word)
+        first, end = stream.starts[[0, packets]] - len(self._word)
         correlation = np.convolve(stream.symbols.real, self._word[::-1])[:end] / len(self._word)
         returned = steps.at[steps.at < end]
         curves = [
-            Curve("the correlation", np.arange(end), correlation, True),
+            Curve("the correlation", np.arange(first, end), correlation[first:], True),
             Curve("you returned a packet", returned, np.full(len(returned), 1.1), style="stems"),
         ]
-        return Plot("Each packet has two peaks, and is returned once", "symbol", "correlation", curves)
+        return Plot("Two peaks for each packet", "symbol", "correlation", curves)
 
     def _reacts_to_packets(self) -> bool:
         """Whether some line runs for packets that does not run without them."""
@@ -145,7 +146,7 @@ class _Checks:
             Curve("sent", np.arange(len(sent)), sent, True, "dots"),
             Curve("returned", np.arange(len(got)), got, style="dots"),
         ]
-        return Plot("A packet's first bits, least significant first", "bit", "value", curves)
+        return Plot("A packet's first bits", "bit", "value", curves)
 
     def _why_bytes_are_strange(self, packets: list[bytes], sign: int) -> Cause:
         """For bytes that are no stretch of the symbols, in any order."""
@@ -200,7 +201,7 @@ class _Checks:
     def polarity(self) -> Check:
         right = [[bytes_of(bits)] for bits in self._clean.data]
         opposite = [[bytes_of(1 - bits)] for bits in self._clean.data]
-        rule = "a bit is 1 if its symbol has the sign of the correlation's peak"
+        rule = "a bit is 1 if its symbol has the sign of the correlation's peak (step 4)"
         if self._upright == self._inverted == opposite:
             detail = f"every bit is wrong, in both polarities; {rule}, and bit 1 of the sync word is +1"
             return Check("polarity", False, detail)
@@ -256,24 +257,11 @@ class _Checks:
         if whole >= s.least_share * best:
             return Check("noise", True, detail, figures=figures)
         detail += f", and {s.least_share:.0%} of those are needed"
-        if len(got) < s.least_share * _NOISY_PACKETS:
-            return Check(
-                "noise",
-                False,
-                f"{detail}; the test for a sync word is too strict",
-                "correlation",
-                (),
-                figures,
-            )
-        stage = "polarity" if whole < 0.5 * best else None
-        return Check(
-            "noise",
-            False,
-            detail + ("; the bits are not decided at zero" if stage else ""),
-            stage,
-            (),
-            figures,
-        )
+        if whole / best >= s.least_share * len(got) / _NOISY_PACKETS:  # those that came were well read
+            cause = Cause("the test for a sync word is too strict", "correlation")
+        else:
+            cause = Cause("a bit is best decided by its symbol's sign alone", "polarity")
+        return cause.failure("noise", detail)._replace(figures=figures)
 
     @property
     def reads_both_polarities(self) -> bool:

@@ -5,9 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from costaslab.course.exercise import Check
+from costaslab.course.cause import Cause
 from costaslab.course.packets.streams import Stream, bits_of, bytes_of
-from rt.plots import Plot
 
 _ORDERS = {
     None: lambda bits: bits,
@@ -16,14 +15,6 @@ _ORDERS = {
     ),
     "the bits are in reverse order, from the packet's end to its start": lambda bits: bits[:, ::-1],
 }
-
-
-class Cause(NamedTuple):
-    text: str
-    stage: str | None
-
-    def failure(self, name: str, measured: str, plots: Sequence[Plot] = ()) -> Check:
-        return Check(name, False, f"{measured}; {self.text}", self.stage, plots)
 
 
 class Reading(NamedTuple):
@@ -43,7 +34,7 @@ class Reading(NamedTuple):
     def cause(self, data_bits: int) -> Cause | None:
         size = data_bits // 8
         if self.length == 0:
-            return Cause("step 2 takes the data, and steps 3 and 4 make bytes of it", None)
+            return Cause("step 2 takes the data, and step 3 makes bytes of it", None)
         if self.shift:
             symbols = "one symbol" if abs(self.shift) == 1 else f"{abs(self.shift)} symbols"
             return Cause(
@@ -54,7 +45,7 @@ class Reading(NamedTuple):
         if self.right_bits < data_bits:
             return Cause(f"the data ends after {self.right_bits} of its {data_bits} bits", "framing")
         if not self.is_packed:
-            return Cause("the bits are right, but each has a byte to itself: step 4 packs them", "bytes")
+            return Cause("the bits are right, but each has a byte to itself: step 3 packs them", "bytes")
         if self.length > size:
             stage = "framing" if self.has_surplus else "bytes"
             return Cause(

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from dsp.channels.noise import complex_noise
 from dsp.core.arrays import Array
 from rt.student.contract import Steps
 
@@ -48,7 +49,7 @@ def stream_of(opening: Array, data: Sequence[Array], closing: Array, gaps: Seque
 
 def noise(random: np.random.Generator, count: int, ebn0_db: float) -> Array:
     """Return the complex noise that gives symbols of unit size this Eb/N0."""
-    return np.asarray(random.normal(0, (2 * 10 ** (ebn0_db / 10)) ** -0.5, 2 * count).view(complex))
+    return complex_noise(random, count, 10 ** (-ebn0_db / 10))
 
 
 def bytes_of(bits: Array) -> bytes:

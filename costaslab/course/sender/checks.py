@@ -4,7 +4,6 @@ import math
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import asdict, replace
-from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -53,6 +52,32 @@ def _register_that_gives(bits: Array) -> str | None:
     return None
 
 
+def _reference(s: "Settings") -> Transmission:
+    sender = Sender(s.rate, s.carrier, s.baud, s.level)
+    x = np.array([sender.step() for _ in range(round(_SECONDS * s.rate))])
+    return Transmission(x, s.rate, s.carrier, s.baud)
+
+
+def _spectrum_plot(settings: "Settings", sent: Transmission) -> Plot:
+    def curve(label: str, sent: Transmission, is_reference: bool) -> Curve:
+        hz, power = sent.spectrum(3 * sent.baud / 31)  # three of the sequence's lines in each band
+        return Curve(label, hz, 10 * np.log10(power + 1e-7), is_reference)
+
+    curves = [curve("right", _reference(settings), True), curve("yours", sent, False)]
+    return Plot("Spectrum", "Hz", "dB", curves)
+
+
+def _message_plot(settings: "Settings", sent: Transmission) -> Plot:
+    period, start, shift, polarity = sent.rate / sent.baud, 0, 0, 1
+    if sent.clock:
+        start, (_, shift, polarity) = sent.changes[0], place_in_pn31(sent.clock.bits[:_SHOWN_SYMBOLS])
+    own = polarity * sent.message[start:][: round(_SHOWN_SYMBOLS * period)]
+    times = np.arange(len(own)) / period
+    right = settings.level * (2.0 * PN31.take(times.astype(int) + shift, mode="wrap") - 1)
+    curves = [Curve("PN-31", times, right, True), Curve("yours", times, own)]
+    return Plot("The message, without its carrier", "symbols", "amplitude", curves)
+
+
 class _Checks:
     def __init__(self, code: UserCode, settings: "Settings") -> None:
         self._code, self._settings = code, settings
@@ -69,33 +94,9 @@ class _Checks:
             x[-round(_SECONDS * settings.rate) :], settings.rate, settings.carrier, settings.baud
         )
 
-    @cached_property
-    def _reference(self) -> Transmission:
-        s = self._settings
-        sender = Sender(s.rate, s.carrier, s.baud, s.level)
-        return Transmission(np.array([sender.step() for _ in self._runs[0][1].x]), s.rate, s.carrier, s.baud)
-
     def _line_counts(self, settings: "Settings") -> Counter[int]:
         block = self._code.start(asdict(settings), plain=True)
         return line_counts(block, np.zeros(round(_COUNTED_SYMBOLS * settings.rate / settings.baud)))
-
-    def _spectrum_plot(self) -> Plot:
-        def curve(label: str, sent: Transmission, is_reference: bool) -> Curve:
-            hz, power = sent.spectrum(3 * sent.baud / 31)  # three of the sequence's lines in each band
-            return Curve(label, hz, 10 * np.log10(power + 1e-7), is_reference)
-
-        curves = [curve("right", self._reference, True), curve("yours", self._runs[0][1], False)]
-        return Plot("Spectrum", "Hz", "dB", curves)
-
-    def _message_plot(self, settings: "Settings", sent: Transmission) -> Plot:
-        period, start, shift, polarity = sent.rate / sent.baud, 0, 0, 1
-        if sent.clock:
-            start, (_, shift, polarity) = sent.changes[0], place_in_pn31(sent.clock.bits[:_SHOWN_SYMBOLS])
-        own = polarity * sent.message[start:][: round(_SHOWN_SYMBOLS * period)]
-        times = np.arange(len(own)) / period
-        right = settings.level * (2.0 * PN31.take(times.astype(int) + shift, mode="wrap") - 1)
-        curves = [Curve("PN-31", times, right, True), Curve("yours", times, own)]
-        return Plot("The samples over the carrier's cosine", "symbols", "amplitude", curves)
 
     def carrier(self) -> Check:
         for settings, sent in self._runs:
@@ -119,7 +120,7 @@ class _Checks:
             elif hz is not None and abs(hz - settings.carrier / math.tau) < 1:
                 cause = "that is 2π times too low: the cosine takes radians"
             detail = f"{measured}, for {settings.carrier:g} Hz at a rate of {settings.rate}; {cause}"
-            return Check("carrier", False, detail, "carrier", [self._spectrum_plot()])
+            return Check("carrier", False, detail, "carrier", [_spectrum_plot(settings, sent)])
         found, asked = next(
             (sent.carrier_found, sent.carrier)
             for _, sent in self._runs
@@ -130,7 +131,7 @@ class _Checks:
         return Check("carrier", True, detail, figures={"carrier_hz": found})
 
     def _steady_symbol(self, settings: "Settings") -> Check:
-        counts, plots = self._line_counts(settings), [self._message_plot(*self._runs[0])]
+        counts, plots = self._line_counts(settings), [_message_plot(*self._runs[0])]
         zero_state = (
             "a register that starts at zero, or that shifts in only zeros or only ones, stays as it is"
         )
@@ -160,7 +161,7 @@ class _Checks:
             if baud and abs(baud / settings.baud - 1) <= settings.baud_tolerance:
                 continue
             asked = settings.rate / settings.baud
-            plots = [self._message_plot(settings, sent)]
+            plots = [_message_plot(settings, sent)]
             if self._follows_the_carrier(*self._runs[1]):
                 detail = (
                     "the carrier is broken between symbols, at times that move with its frequency: "
@@ -201,7 +202,7 @@ class _Checks:
     def sequence(self) -> Check:
         for settings, sent in self._runs:
             assert sent.clock
-            plots, bits = [self._message_plot(settings, sent)], sent.clock.bits
+            plots, bits = [_message_plot(settings, sent)], sent.clock.bits
             smaller, larger = sorted(sent.levels, key=abs)
             if smaller / larger > -0.75:
                 sizes = f"the symbols are in the ratio {round(smaller / larger, 1) + 0:g} to 1, not −1 to 1"
@@ -218,7 +219,7 @@ class _Checks:
             cause = "the bits only alternate: step 3 is the shift register" if period == 2 else None
             cause = cause or _register_that_gives(bits)
             return Check("sequence", False, f"{detail}; {cause}" if cause else detail, "sequence", plots)
-        return Check("sequence", True, "PN-31, as −1 and +1", None, [self._message_plot(*self._runs[0])])
+        return Check("sequence", True, "PN-31, as −1 and +1", None, [_message_plot(*self._runs[0])])
 
     def level(self) -> Check:
         amplitude = self._runs[0][1].amplitude
@@ -234,15 +235,14 @@ class _Checks:
         return Check("level", passed, detail, None if passed else "carrier", figures=figures)
 
     def spectrum(self) -> Check:
-        share, right = self._runs[0][1].main_lobe_share, self._reference.main_lobe_share
-        passed = share >= right - _MAIN_LOBE_MARGIN
-        detail = (
-            f"{share:.0%} of the power lies within one baud rate of the carrier; rectangles give {right:.0%}"
-        )
-        figures = {"main_lobe_percent": 100 * share}
-        return Check(
-            "spectrum", passed, detail, None if passed else "carrier", [self._spectrum_plot()], figures
-        )
+        # At a quarter of the rate a carrier's harmonics fall on the carrier itself, so both runs count.
+        for settings, sent in reversed(self._runs):
+            share, right = sent.main_lobe_share, _reference(settings).main_lobe_share
+            plots = [_spectrum_plot(settings, sent)]
+            detail = f"{share:.0%} of the power lies in the main lobe, where rectangles put {right:.0%}"
+            if share < right - _MAIN_LOBE_MARGIN:
+                return Check("spectrum", False, f"{detail}; the carrier is not pure", "carrier", plots)
+        return Check("spectrum", True, detail, None, plots, {"main_lobe_percent": 100 * share})
 
     def receiver(self) -> Check:
         from costaslab.link import receive
@@ -262,7 +262,9 @@ def check_sender(code: UserCode, settings: "Settings") -> Iterator[Check]:
     for method in (checks.carrier, checks.baud, checks.sequence):
         yield (check := method())
         if not check.passed:
-            return
-    yield checks.level()
-    yield checks.spectrum()
-    yield checks.receiver()
+            break
+    else:
+        yield checks.level()
+        yield checks.spectrum()
+    if method == checks.sequence:  # it is BPSK of some kind
+        yield checks.receiver()

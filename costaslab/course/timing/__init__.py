@@ -87,7 +87,7 @@ QUESTIONS = (
     ),
     Question("With your clock error, how far off would the strobes stay if β were 0?", _without_integrator),
     Question(
-        "The signal's amplitude halves. What become of the bandwidth and the damping?", _at_half_the_level
+        "The signal's amplitude halves. What happens to the bandwidth and the damping?", _at_half_the_level
     ),
     Question(
         "Why can this loop lock before the carrier loop has, and what does it do in a run of equal bits?",

@@ -210,9 +210,8 @@ class _Checks:
             return check
         case = self._behaviour.cases[0]
         s_curve = self._probe.s_curve(case)
-        cause, stage = self._parts.why_the_loop_fails(case, s_curve)
-        detail = f"{check.detail}; {cause}" if cause else check.detail
-        return check._replace(detail=detail, stage=stage, plots=[*check.plots, *_s_curve_plots(s_curve)])
+        cause = self._parts.why_the_loop_fails(case, s_curve)
+        return cause.failure(check.name, check.detail, [*check.plots, *_s_curve_plots(s_curve)])
 
     def _matched_filter(self) -> Check:
         check = self._unless_it_works(self._parts.matched_filter())

@@ -5,6 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
+from costaslab.course.cause import Cause
 from costaslab.course.exercise import Check
 from costaslab.course.timing.probe import Probe, SCurve, Strobes
 from costaslab.course.timing.signals import Case, signal_of
@@ -22,7 +23,7 @@ _UNEVEN_SAMPLES_PER_SYMBOL = 4.37  # its strobes fall everywhere between the sam
 # In samples rms. Taking the nearest sample gives 0.29, and interpolating the wrong way 0.58.
 _INTERPOLATED, _NEAREST = 0.2, 0.33
 _STEADY_GAIN = 0.03
-_LARGEST_DISTORTION = 0.08  # rms; a linear interpolator leaves 0.03
+_LARGEST_DISTORTION = 0.04  # rms, in I; a linear interpolator leaves 0.015
 
 
 def _period(strobes: Strobes) -> float:
@@ -96,7 +97,7 @@ class Parts:
                 Curve("the pulse", shown, np.pad(taps, period), True),
                 Curve("yours", shown, response.take(best + shown, mode="wrap"), style="dots"),
             ]
-            plots.append(Plot(f"Impulse response, for {case}", "samples", "tap", curves))
+            plots.append(Plot(f"Filter for {case}", "samples", "tap", curves))
             if losses[-1] > _LARGEST_FILTER_LOSS_DB:
                 detail = f"on {case}, the filter costs {losses[-1]:.1f} dB against the matched one"
                 if np.sum(np.abs(response) > 1e-3 * np.abs(response).max()) <= 4:
@@ -133,74 +134,64 @@ class Parts:
         n = np.arange(len(strobes.at))
         errors = np.nan_to_num(strobes.times - _UNEVEN_SAMPLES_PER_SYMBOL * n, nan=1e3 * (n % 2))
         errors -= np.polyval(np.polyfit(n, errors, 1), n)
-        curves = [Curve("right", n[:40], 0 * n[:40], True), Curve("yours", n[:40], errors[:40], style="dots")]
-        plots = [Plot("Strobes against an even clock, with the loop open", "symbol", "samples", curves)]
+        due, ends = (strobes.times - errors) % 1, np.array([0, 1])
+        curves = [Curve("right", ends, ends, True), Curve("yours", due, due + errors, style="dots")]
+        plots = [Plot("Strobes between two samples", "where it was due", "where it fell", curves)]
         spread = float(np.std(errors))
         self.interpolates = spread < _INTERPOLATED
         detail = f"the strobes lie {spread:.2f} samples rms from where they are due"
         if spread > _NEAREST:
             detail += "; mu is 0 at the older sample and 1 at the newer, and x = older + mu·(newer − older)"
             return Check("interpolator", False, detail, "interpolator", plots)
-        # Only with an exact filter and a smooth pulse is any other difference the interpolator's.
-        if self._filter_loss_db < 0.02 and strobes.signal.case.pulse.shape != "rect":
+        if strobes.signal.case.pulse.shape != "rect":  # on corners, right interpolators differ
+            allowed = _LARGEST_DISTORTION + 2 * math.sqrt(1 - 10 ** (-self._filter_loss_db / 10))
             own = strobes.symbols / strobes.gain / strobes.signal.case.level
             errors = own - strobes.signal.filtered_at(strobes.times).real
-            if abs(errors.mean()) > max(_LARGEST_DISTORTION, 10 * errors.std()):
+            if abs(errors.mean()) > max(allowed, 10 * errors.std()):
                 return Check("interpolator", False, "a constant is added to the filter's output", "filter")
-            if errors.std() > _LARGEST_DISTORTION:
+            if errors.std() > allowed:
                 detail = "the strobes come at the right times, but x is not the filter's output there"
                 return Check("interpolator", False, detail, "interpolator")
         if not self.interpolates:
             detail += ", as when the nearest sample is taken; step 3 would do better"
         return Check("interpolator", True, detail, None, plots)
 
-    def _why_at_the_crossings(self, case: Case) -> str:
+    def _why_at_the_crossings(self, case: Case) -> Cause:
         detector = self._probe.detector(case)
         if detector and detector.name == "gardner" and detector.weight < 0:
-            return "it samples at the crossings, since Gardner's detector is fed back with the wrong sign"
-        return (
-            "it samples at the crossings: either it returns the strobe between the symbols, "
-            "or the detector is fed back with the wrong sign"
-        )
+            reason = "Gardner's detector is fed back with the wrong sign"
+        else:
+            reason = "either it returns the strobe between the symbols, or its feedback has the wrong sign"
+        return Cause(f"it samples at the crossings: {reason}", "loop")
 
-    def why_the_loop_fails(self, case: Case, s_curve: SCurve | None) -> tuple[str, str | None]:
-        """Return the cause and the stage, given that the clock, the filter and the interpolator are right."""
+    def _why_with_this_s_curve(self, case: Case, s_curve: SCurve) -> Cause:
+        lateness, drive = s_curve
+        sine = float(2 * np.mean(drive * np.sin(math.tau * lateness)))  # a detector's curve is mostly this
+        if np.std(drive) < 1e-4 or abs(sine) < max(abs(np.mean(drive)), np.std(drive)):
+            return Cause("the drive does not tell early from late: compare your detector with step 4", "loop")
+        if sine < 0:
+            return self._why_at_the_crossings(case)
+        slope = math.tau * sine
+        if 0.25 < slope < 4:
+            return Cause("the detector and α are about right, so look at the integrator and β", "loop")
+        measured = f"the proportional gain is about {slope:.2g} times what the bandwidth asks for"
+        if not 0.8 < self.gain < 1.25 and 0.5 < slope / self.gain**2 < 2:
+            return Cause(f"{measured}, since the symbols come out {self.gain:.2g} times their size", "filter")
+        if 0.5 < slope * case.samples_per_symbol < 2:
+            measured += ", as when a drive in symbols is taken off a clock that counts samples"
+        return Cause(measured, "loop")
+
+    def why_the_loop_fails(self, case: Case, s_curve: SCurve | None) -> Cause:
+        """The clock, the filter and the interpolator have shown no fault."""
         closed = self._probe.strobes(signal_of(case, np.full(800, 0.3)), None)
-        if closed.are_seen and np.ptp(closed.moves) < 1e-9:
-            return (
-                "the loop is open, for nothing moves the strobes: step 4 feeds α·e back to the clock",
-                "loop",
+        if closed.are_seen and np.ptp(closed.moves) < 1e-9 and self.keeps_remainder:
+            return Cause("nothing moves the strobes: step 4 feeds α·e back to the clock", "loop")
+        if _UNEVEN_SAMPLES_PER_SYMBOL + 0.5 < _period(self._uneven) < math.inf:
+            return Cause(
+                "the clock rounds each wait up to whole samples: it must keep the remainder", "clock"
             )
-        if not self.keeps_remainder:
-            if _UNEVEN_SAMPLES_PER_SYMBOL < _period(self._uneven) < math.inf:
-                return (
-                    "the clock rounds each wait up to a whole sample, where it must keep the remainder",
-                    "clock",
-                )
-            return "", None
-        if s_curve is None:
-            is_crossing = (
-                closed.are_seen and abs(np.mean(np.exp(1j * math.tau * closed.lateness[-300:])) + 1) < 0.3
-            )
-            return (
-                self._why_at_the_crossings(case) if is_crossing else "",
-                "loop" if self._uneven.are_seen else None,
-            )
-        lateness, curve = s_curve
-        # For a sine, this is the slope at zero. Where it is far from that, only its size and sign matter.
-        slope = float(4 * math.pi * np.mean(curve * np.sin(math.tau * lateness)))
-        if (
-            np.std(curve) < 1e-4
-            or np.mean(curve) ** 2 > np.var(curve)
-            or abs(slope) / math.tau < np.std(curve)
-        ):
-            return "the strobes' moves do not tell early from late: compare your detector with step 4", "loop"
-        if slope < 0:
-            return self._why_at_the_crossings(case), "loop"
-        if not 0.25 < slope < 4:
-            cause = f"the proportional gain is about {slope:.2g} times what the bandwidth asks for"
-            if not 0.8 < self.gain < 1.25:
-                cause += f", and the symbols come out {self.gain:.2g} times their size"
-                return cause, "filter" if 0.5 < slope / self.gain**2 < 2 else None
-            return cause + "; the drive is in symbols, and the clock counts samples", "loop"
-        return "with the loop open, the detector and α are about right; look at the integrator and β", "loop"
+        if closed.are_seen and np.mean(np.cos(math.tau * closed.lateness[-300:])) < -0.8:
+            return self._why_at_the_crossings(case)
+        if not (self.keeps_remainder and self._uneven.are_seen):
+            return Cause("", None)
+        return self._why_with_this_s_curve(case, s_curve) if s_curve else Cause("", "loop")

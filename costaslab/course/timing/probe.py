@@ -146,7 +146,7 @@ class Probe:
 
     def s_curve(self, case: Case) -> SCurve | None:
         """Open the loop, and let the sender's clock slide past the strobes three times."""
-        sweep = self.strobes(signal_of(case, np.linspace(0, 3, 900)))
+        sweep = self.strobes(signal_of(case, np.linspace(0, 3, 1800)))
         if "bandwidth" not in self.code.asks_for or not sweep.are_seen or np.ptp(sweep.lateness) < 0.9:
             return None
         if np.median(np.abs(np.diff(sweep.moves))) < 1e-12:  # an interpolator that goes in steps hides them

@@ -1,10 +1,10 @@
 """The signals that timing recovery is checked on, and how its symbols compare with those that were sent."""
 
-import math
 from typing import NamedTuple
 
 import numpy as np
 
+from dsp.channels.noise import complex_noise
 from dsp.core.arrays import Array
 from dsp.symbols.constellations import Constellation
 from dsp.symbols.pulses import Pulse, PulseShaper
@@ -65,7 +65,7 @@ def signal_of(case: Case, delays: Array, ebn0_db: float = 30.0, seed: int = 0) -
     z = np.diff(np.interp(fine_ends, np.arange(len(integral)), integral)) / np.diff(fine_ends)
 
     variance = case.samples_per_symbol / constellation.bits_per_symbol / 10 ** (ebn0_db / 10)
-    z += random.normal(0, math.sqrt(variance / 2), 2 * len(z)).view(complex)
+    z += complex_noise(random, len(z), variance)
     return Signal(case, case.level * z, sent, centres)
 
 
