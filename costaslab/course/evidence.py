@@ -13,8 +13,8 @@ _COLUMNS = 3
 _REFERENCE_GREY = "0.7"
 # In inches. The layout is fixed, because fitting it takes as long as drawing, for each of a class's pages.
 _WIDTH, _HEIGHT = 4.2, 3.2
-_LEFT, _RIGHT, _BELOW, _ABOVE = 0.8, 0.15, 0.55, 0.5
-_TITLE_CHARACTERS = 44
+_LEFT, _RIGHT, _BELOW, _ABOVE = 0.9, 0.1, 0.55, 0.5
+_TITLE_CHARACTERS, _LABEL_CHARACTERS = 44, 30
 
 
 def _draw_one(axes: Axes, plot: Plot) -> None:
@@ -36,7 +36,7 @@ def _draw_one(axes: Axes, plot: Plot) -> None:
             label=curve.label,
             zorder=layer,
         )
-    axes.set(xlabel=plot.x_label, ylabel=plot.y_label)
+    axes.set(xlabel=plot.x_label, ylabel=textwrap.fill(plot.y_label, _LABEL_CHARACTERS))
     axes.set_title(textwrap.fill(plot.title, _TITLE_CHARACTERS), fontsize="medium", y=1)
     if plot.square:
         axes.set_aspect("equal", "datalim")

@@ -51,7 +51,7 @@ def _defined(text: str, imports_count: bool) -> set[str]:
 
 
 def all_exercises() -> list[Exercise[Any]]:
-    return [exercise_named(name) for name in NAMES if (Path(__file__).parent / name / "answer.py").exists()]
+    return [exercise_named(name) for name in NAMES]
 
 
 def _names_of(exercise: Exercise[Any]) -> set[str]:

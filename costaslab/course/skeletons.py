@@ -31,6 +31,10 @@ received = costaslab.receive(RECORDING or sent, "bpsk")
 print(received.text or "No text was received.", *received.warnings, sep="\\n")
 display(received.plot())
 Audio(received.output, rate=received.rate)"""
+_MYSTERY = """import os
+
+if os.path.exists("mystery.wav"):
+    print(costaslab.receive("mystery.wav", own={name}).text or "No text was received.")"""
 
 
 def as_typed(file: str) -> str:
@@ -67,6 +71,9 @@ def _notebook(exercise: Exercise[Any], numbers: str | None) -> str:
         ("markdown", "Upload the recording and name it below, for our receiver. Until then it gets `sent`."),
         ("code", _RECEIVE),
     ]
+    if exercise.contract.takes:  # a block that takes nothing has no place in a receiver
+        text = "Upload your `mystery.wav`. Your block receives it, with the worked answers for the rest."
+        cells += [("markdown", f"## The mystery\n\n{text}"), ("code", _MYSTERY.format(name=name))]
     for number, question in enumerate(exercise.questions, 1):
         text = re.sub(r"([*_\\])", r"\\\1", question.text)
         cells.append(("markdown", f"**Q{number}.** {text}\n\n*Your answer:*"))
