@@ -114,11 +114,12 @@ def _why_updated_wrongly(trials: Trials, probes: Sequence[_Probe], taps: Sequenc
         stage, text = rule
         if not text and (step := plain_lms_step(trials)) and not _same(step, trials.settings.mu):
             text = f"the step size is {step:.2g}, and not mu"
-        if text:
+        if text and (trials.link.is_complex or "conjugate" not in text):  # a real channel needs none
             return Cause(stage, f"{text}: {_UPDATE if stage else 'compare steps 1 and 2'}")
     # Whatever the algorithm, the taps' change must be in proportion to the error, and not to its conjugate.
     changes, errors = [after - before for before, after in taps], [p.wanted[-1] - p.y[-1] for p in probes]
-    if changes[0].any() and _same(changes[0] * np.conj(errors[1]), changes[1] * np.conj(errors[0])):
+    follows_conjugate = _same(changes[0] * np.conj(errors[1]), changes[1] * np.conj(errors[0]))
+    if follows_conjugate and changes[0].any() and trials.link.is_complex:
         return Cause(None, f"{_CONJUGATES}: compare steps 1 and 2")
     return Cause("update", "the filter is right, so look at the update (step 2)")
 

@@ -40,7 +40,7 @@ class EchoingLink:
     """Random symbols through a channel of three paths, with noise. They arrive at a mean power of 1."""
 
     def __init__(self, settings: Settings, mode: str, is_complex: bool) -> None:
-        self.points, self._settings, self._is_complex = constellation_of(mode).points, settings, is_complex
+        self.points, self._settings, self.is_complex = constellation_of(mode).points, settings, is_complex
         echo_phase, common_phase = (
             np.exp(1j * np.radians([settings.echo_degrees, 40])) if is_complex else (1, 1)
         )
@@ -53,7 +53,7 @@ class EchoingLink:
         sent, added = random.choice(self.points, count), noise(random, count, self._settings.esn0_db)
         received = np.convolve(sent, self.channel)[:count]
         return (
-            (received + added, sent) if self._is_complex else (received.real + 2**0.5 * added.real, sent.real)
+            (received + added, sent) if self.is_complex else (received.real + 2**0.5 * added.real, sent.real)
         )
 
 
