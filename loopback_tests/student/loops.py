@@ -192,6 +192,10 @@ RIGHT = {
         *('"bpsk": amplitude', '"bpsk": 1'),
     ),
     "a soft sign": changed("q = math.copysign(1, c1) * c2\n", "q = math.tanh(8 * c1) * c2\n"),
+    "a low-pass filter on the output": changed(
+        *("self.phi = 0.0", "self.phi = self.out = 0.0"),
+        *("return c1, c2, phi", "self.out += (c1 - self.out) / 2\n        return self.out, c2, phi"),
+    ),
     "15 taps": changed("TAPS = 33", "TAPS = 15"),
     "201 taps": changed("TAPS = 33", "TAPS = 201"),
 }

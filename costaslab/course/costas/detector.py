@@ -183,26 +183,38 @@ def works_in_another_mode(loop: Subject) -> bool:
     return other.shape is not None and other.shape.order == 2 and min(other.alpha, other.beta) > 0
 
 
-def _is_lopsided(feedback: Feedback) -> bool:
-    """Whether q does not repeat at each lock point, or is not odd about them, as every right detector is."""
-    c, drive, order = feedback.run.c, feedback.run.drive, feedback.order
+def _any_detector(feedback: Feedback) -> tuple[list[Array], list[Array]]:
+    """Return outputs whose sums make any right detector, and those that a wrong one needs as well.
+
+    A right one repeats at each lock point, and is odd about them.
+    """
+    c, order = feedback.run.c, feedback.order
     turned = _unit(c) * np.exp(-1j * lock_angle(order))
     harmonics = {k: np.abs(c) * turned**k for k in range(1, 3 * order + 1)}
     right = [shape.output(c) for shape in _SHAPES if shape.order == order]
     right += [harmonic.imag for k, harmonic in harmonics.items() if k % order == 0]
-    wrong = [part for harmonic in harmonics.values() for part in (harmonic.real, harmonic.imag)]
+    wrong = [harmonic.real for harmonic in harmonics.values()]
+    wrong += [harmonic.imag for k, harmonic in harmonics.items() if k % order]
+    return right, wrong
+
+
+def _is_lopsided(feedback: Feedback) -> bool:
+    drive, (right, wrong) = feedback.run.drive, _any_detector(feedback)
+    if np.abs(np.diff(drive)).max() > 2.5:  # a drive that jumps by nearly π cannot be followed
+        return False
     symmetric = _fit(right, drive)[0]
-    unwrapped = np.abs(np.diff(drive)).max() < 2.5  # a drive that jumps by nearly π cannot be followed
-    return bool(unwrapped) and symmetric > 0.2 and _fit(right + wrong, drive, (-1, 0, 1))[0] < 0.6 * symmetric
+    return symmetric > 0.2 and _fit(right + wrong, drive, (-1, 0, 1))[0] < 0.6 * symmetric
 
 
 def _s_curve(feedback: Feedback, reference: Shape) -> Plot:
-    """Plot q against the phase error. q is the drive with the integrator's part taken out."""
-    c, drive = feedback.run.c, np.roll(feedback.run.drive, -feedback.lag)
+    """Plot q against the phase error. An unknown q is the proportional part of a fit to the drive."""
+    c = feedback.run.c
     if feedback.shape:
         q = np.sign(feedback.alpha or feedback.beta) * feedback.shape.output(c)
     else:
-        q = _detrended(drive - feedback.beta * np.cumsum(feedback.best.output(c)))
+        right_outputs, wrong_outputs = _any_detector(feedback)
+        outputs = right_outputs + wrong_outputs
+        q = _fit(outputs, feedback.run.drive, (-1, 0, 1))[2][: len(outputs)] @ np.array(outputs)
     errors = np.linspace(-math.pi, math.pi, 361)
     right = reference.output(np.exp(1j * (errors + lock_angle(feedback.order))))
     angles = np.angle(c * np.exp(-1j * lock_angle(feedback.order)))

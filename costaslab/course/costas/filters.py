@@ -35,7 +35,7 @@ def _rejection_db(loop: Subject, taps: Array) -> Array:
 
 def _rejection_of_tones_db(loop: Subject, path: ForwardPath) -> float:
     """Measure at the edges of the band and at the worst place. Unlike noise, a tone leaves an AGC at rest."""
-    frequencies = _band(loop)[[0, _rejection_db(loop, path.taps).argmin(), -1]]
+    frequencies = _band(loop)[[0, int(_rejection_db(loop, path.taps).argmin()), -1]]
     dwell = len(path.taps) + 2 * _TONE_SAMPLES
     phase = np.cumsum(np.repeat(frequencies, [loop.idle + dwell, dwell, dwell]))
     got = loop.run(loop.size * np.cos(phase))

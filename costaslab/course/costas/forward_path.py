@@ -53,11 +53,15 @@ class ForwardPath(NamedTuple):
         backward, forward = map(rms, self._parts)
         return 1 if forward > 1.01 * backward else -1
 
-    @property
-    def is_rotation(self) -> bool:
-        """Whether c1 and c2 are the two parts of one complex product."""
-        smaller, larger = sorted(map(rms, self._parts))
-        return smaller <= _STRAY * larger
+    def is_rotation(self, nominal: float) -> bool:
+        """Whether c1 and c2 are the two parts of one complex product, at least for a signal at the carrier.
+
+        Away from there they may differ, as when the output c1 alone is low-passed.
+        """
+        frequencies = np.array([0, 2, -2] if self.has_arm_filters else [1, -1]) * nominal
+        overall = [rms(part) for part in self._parts]
+        at_carrier = [rms(response(part, frequencies)) for part in self._parts]
+        return any(min(sizes) <= _STRAY * max(sizes) for sizes in (overall, at_carrier))
 
     @property
     def taps(self) -> Array:
@@ -132,7 +136,7 @@ def _fit(x: Array, c: Array, phi: Array, length: int, has_arm_filters: bool, lag
         for miss, arm in zip((model @ weights - arms).T, arms.T, strict=True)
     ]
     on_cos, on_sin = np.split(weights[:, 0] + 1j * weights[:, 1], 2)
-    standing = np.mean(np.exp(2j * phi))
+    standing = complex(np.mean(np.exp(2j * phi)))
     if abs(standing) > 0.9:
         on_cos = (on_cos + 1j * on_sin) / 2 + standing * (on_cos - 1j * on_sin) / 2
         on_sin = -1j * on_cos

@@ -49,7 +49,7 @@ class FrontEnd:
         """Yield the checks of the filter, the multiplier and the VCO. A failure hides the rest."""
         pairs = list(zip(self._loops, self.paths, strict=False))
         for loop, path in pairs:
-            if not (path.is_rotation if path.fits else _moves_a_tone_cleanly(loop, path)):
+            if not (path.is_rotation(loop.nominal) if path.fits else _moves_a_tone_cleanly(loop, path)):
                 # A wrong VCO spoils the model too, since phi is then not what the multiplier uses.
                 vco = check_length(loop.student, loop.arguments) or check_vco(self._loops)
                 yield _unlike_a_loop(loop, path, self._name) if vco.passed else vco
@@ -71,6 +71,10 @@ class FrontEnd:
         if not path.fits:
             return Check("", True, "not a plain filter, but it moves a tone to 0 Hz with little left over")
         if rms(path.taps) < 1e-100:
+            if loop.run(100 * loop.noise(256)).c.any():
+                return Check(
+                    "", False, "the input is rounded to whole numbers: a buffer must hold floats", "filter"
+                )
             return Check("", False, "c1 and c2 are always zero")
         wants_arms = self._name == "arm filters"
         no_filter = np.count_nonzero(np.abs(path.taps) > 0.01 * np.abs(path.taps).max()) <= 1

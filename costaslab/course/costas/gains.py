@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
+from costaslab.course.cause import Cause
 from costaslab.course.costas.detector import (
     MIRRORED,
     TEXTBOOK,
@@ -31,9 +32,10 @@ if TYPE_CHECKING:
 _MATCH = 0.07  # as a share of a gain; the textbooks' formulas for α and β differ by less
 
 
-class Cause(NamedTuple):
-    text: str = ""
-    stage: str | None = None
+_NO_INTEGRATOR = Cause(
+    "there is no integrator: add β·q to a sum that is kept in self, and add that sum to the drive",
+    "loop filter",
+)
 
 
 def expected_gains(arguments: Arguments) -> Array:
@@ -65,8 +67,8 @@ class Measured(NamedTuple):
         return self.right * self.k1 / used
 
 
-Mistake = tuple[Cause, Callable[[Measured], Array]]
-"""With the k1·α and k1·β that it would lead to."""
+Prediction = tuple[Cause, Callable[[Measured], Array]]
+"""A mistake, with the k1·α and k1·β that it would lead to."""
 
 
 def _measure(response: "StepResponse", shape: Shape) -> Measured | None:
@@ -88,10 +90,10 @@ def wrong_sign(loop: Subject, path: ForwardPath) -> Cause:
         return Cause(f"{measured}: {MIRRORED}", None if path.has_arm_filters else "multiplier")
     if works_in_another_mode(loop):
         return Cause(f"{measured}: q has the wrong sign in this mode", "detector")
-    return Cause(f"{measured}: check the sign of q, and that the drive is added to phi")
+    return Cause(f"{measured}: check the sign of q, and that the drive is added to phi", None)
 
 
-def _loop_filter_mistakes() -> Iterator[Mistake]:
+def _loop_filter_mistakes() -> Iterator[Prediction]:
     for text, predict in (
         (
             "the integrator has the wrong sign: add β·q to it, and add it to the drive",
@@ -113,7 +115,7 @@ def _loop_filter_mistakes() -> Iterator[Mistake]:
         yield Cause(text, "loop filter"), predict
 
 
-def _k1_mistakes(mode: str, shape: Shape) -> Iterator[Mistake]:
+def _k1_mistakes(mode: str, shape: Shape) -> Iterator[Prediction]:
     def k1_of(other: str) -> Callable[[Measured], Array]:
         return lambda m: m.with_k1(DETECTORS[other].k1(m.arguments.amplitude))
 
@@ -133,13 +135,13 @@ def _k1_mistakes(mode: str, shape: Shape) -> Iterator[Mistake]:
         Cause("k1 is made for an amplitude of 1: work it out from `amplitude`", "gains"),
         lambda m: m.with_k1(DETECTORS[mode].k1(1)),
     )
-    for other in DETECTORS.keys() - {mode}:
+    for other in sorted(DETECTORS.keys() - {mode}):
         yield Cause(f"k1 is the one for {other}: each detector has its own", "gains"), k1_of(other)
     yield Cause("k1 is twice the detector's slope", "gains"), lambda m: m.right / 2
     yield Cause("k1 is half the detector's slope", "gains"), lambda m: m.right * 2
 
 
-def _theta_mistakes() -> Iterator[Mistake]:
+def _theta_mistakes() -> Iterator[Prediction]:
     def made_for(**fixed: float) -> Callable[[Measured], Array]:
         return lambda m: m.made_for(**fixed)
 
@@ -189,14 +191,14 @@ def _missing_path(found: Sequence[Measured]) -> Cause | None:
     alphas, betas = np.array([m.gains for m in found]).T
     right_betas = [m.right[1] for m in found]
     if not betas.any() and all(m.least_beta < 0.1 * m.right[1] for m in found):
-        text = "there is no integrator: add β·q to a sum that is kept in self, and add that sum to the drive"
-        return Cause(text, "loop filter")
+        return _NO_INTEGRATOR
     if np.allclose(betas, right_betas, _MATCH, 0):
         if np.allclose(alphas, betas, 0.01, 0):
             return Cause("the proportional path takes β·q, and must take α·q", "loop filter")
         if not alphas.any() or np.allclose(alphas, -betas, 0.01, 0):
             return Cause(
-                "there is no proportional path, so the loop rings for ever: α is 0, or the drive lacks α·q"
+                "there is no proportional path, so the loop rings for ever: α is 0, or the drive lacks α·q",
+                None,
             )
     return None
 
@@ -225,7 +227,7 @@ def _cause_from_gains(found: Sequence[Measured], loop: Subject, shape: Shape, pa
             return Cause(
                 f"the arm filters' delay of {path.delay:.0f} samples is too long for such a loop", "filter"
             )
-        return Cause("α and β are right")
+        return Cause("α and β are right", None)
     if cause := _missing_path(found) or _level_mistake(found, loop, shape, path):
         return cause
     mistakes = [*_loop_filter_mistakes(), *_k1_mistakes(loop.arguments.mode, shape), *_theta_mistakes()]
@@ -237,7 +239,7 @@ def _cause_from_gains(found: Sequence[Measured], loop: Subject, shape: Shape, pa
         )
         cause = Cause(text, "gains")
         if scaled_alike and np.allclose(ratios, ratios[0, 0], _MATCH, 0) and np.abs(np.log(ratios)).max() > 1:
-            cause = Cause(f"{text}, and look for a factor in q, or where the drive reaches phi")
+            cause = Cause(f"{text}, and look for a factor in q, or where the drive reaches phi", None)
     # Code that is not told the amplitude has no k1 to get wrong: its detector or its AGC may be at fault.
     if scaled_alike and "amplitude" not in loop.student.asks_for:
         cause = cause._replace(stage=None)
@@ -249,11 +251,15 @@ def likely_cause(responses: Sequence["StepResponse"], feedback: Feedback, path: 
     loop = responses[0].loop
     if feedback.shape:
         found = [measured for response in responses if (measured := _measure(response, feedback.shape))]
-        return _cause_from_gains(found, loop, feedback.shape, path) if found else Cause()
+        return _cause_from_gains(found, loop, feedback.shape, path) if found else Cause("", None)
+    if all(response.is_measured for response in responses):
+        return Cause("α and β do not suit the detector's slope: compare with `costas design`", "gains")
+    if all(response.is_first_order for response in responses):
+        return _NO_INTEGRATOR
+    if feedback.unexplained < 0.5 and feedback.alpha < 0 and not responses[0].locked:
+        return wrong_sign(loop, path)
     if works_in_another_mode(loop):
         return Cause(
             "another mode has a known detector and this one has not, so look at q and its k1", "detector"
         )
-    if all(response.is_measured for response in responses):
-        return Cause("α and β do not suit the detector's slope: compare with `costas design`", "gains")
-    return Cause()
+    return Cause("", None)

@@ -24,6 +24,7 @@ _CORRELATION = 0.9  # as in `costas pullin`
 _OUTPUT_SYMBOLS = 60
 _STRETCHES = 8  # in a trial; each lasts 2.5/BL seconds
 _STEADY = 0.95  # which allows 9° rms of phase error in BPSK
+_NEAR = 0.7  # radians of the folded error, which is 20° in BPSK
 _MOST_STEPS = 8
 
 
@@ -59,21 +60,24 @@ class Trials(NamedTuple):
     order: int
     stretch: int
     """In samples."""
-    count: int
-    """Of stretches."""
+    stretches: int
     baud: float = BAUD
 
     @property
     def seconds(self) -> float:
-        return self.count * self.stretch / self.arguments.rate
+        return self.stretches * self.stretch / self.arguments.rate
 
     def _carrier_phases(self, offsets_hz: Array | float, start_phase: float) -> Array:
-        seconds = np.arange(self.count * self.stretch) / self.arguments.rate
+        seconds = np.arange(self.stretches * self.stretch) / self.arguments.rate
         return np.asarray(start_phase + math.tau * np.multiply.outer(seconds, offsets_hz))
 
-    def _holds(self, errors: Array, end: int) -> Array:
-        recent = errors[end - 2 * self.stretch : end]
-        return np.asarray(np.abs(np.exp(1j * self.order * recent).mean(axis=0)) > _STEADY)
+    def _lock_times(self, errors: Array) -> Array:
+        """Return when the phase errors came near their last value for good, or NaN if they do not hold."""
+        turns = np.exp(1j * self.order * errors)
+        last = turns[-2 * self.stretch :].mean(axis=0)
+        away = np.abs(np.angle(turns * last.conj())) > _NEAR
+        settled = np.where(away.any(axis=0), len(errors) - away[::-1].argmax(axis=0), 0)
+        return np.where(np.abs(last) > _STEADY, settled / self.arguments.rate, np.nan)
 
     def lock_time(self, loop: Subject, offset_hz: float, start_phase: float) -> float:
         """Return the seconds after which the loop is locked, or NaN."""
@@ -83,8 +87,8 @@ class Trials(NamedTuple):
         for start in range(0, len(theta), self.stretch):
             end = start + self.stretch
             errors[start:end] -= loop.run(audio[start:end], from_rest=False).phi
-            if start and self._holds(errors, end):
-                return (start - self.stretch) / self.arguments.rate
+            if start and (seconds := float(self._lock_times(errors[:end]))) >= 0:
+                return seconds
         return math.nan
 
     def lock_times(self, loop: Subject, step_hz: float) -> dict[float, float]:
@@ -102,10 +106,7 @@ class Trials(NamedTuple):
         """Return the lock times of an ideal loop, as far as every one of these rising offsets locks."""
         theta = np.hstack([self._carrier_phases(offsets_hz, phase) for phase in START_PHASES])
         baseband = message(self.arguments, len(theta), self.baud)[:, None] * np.exp(1j * theta)
-        errors = theta - ideal_phases(baseband, shape, gains, delay)
-        held = np.array([self._holds(errors, self.stretch * end) for end in range(2, self.count + 1)])
-        times = np.where(held.any(axis=0), held.argmax(axis=0), np.nan) * self.stretch / self.arguments.rate
-        first, second = np.split(times, 2)
+        first, second = np.split(self._lock_times(theta - ideal_phases(baseband, shape, gains, delay)), 2)
         times = np.where(np.isnan(first), second, first)
         return np.asarray(times[np.isfinite(np.cumsum(times))])
 
@@ -126,7 +127,7 @@ def pull_in_plot(times: dict[float, float], offsets_hz: Array, ideal_times: Arra
     reached = offsets_hz[: len(ideal_times)]
     curves = [
         Curve(
-            "right",
+            "ideal loop",
             np.append(-reached[::-1], reached),
             1000 * np.append(ideal_times[::-1], ideal_times),
             True,
@@ -152,11 +153,14 @@ def check_pull_in(loop: Subject, feedback: Feedback, path: ForwardPath, share: f
     step_hz = max(math.floor(share * ideal_hz / 2), 1)
     step_hz -= step_hz % 5 if step_hz > 10 else 0  # for round figures
     times = trials.lock_times(loop, step_hz)
+    like = ("this detector" if feedback.shape else "a product detector") + (
+        " and this delay" if delay else ""
+    )
     passed = -2 * step_hz in times and 2 * step_hz in times
     detail = (
         f"{reach_text(times, step_hz)}, within {trials.seconds:.2g} s "
         f"at a bandwidth of {arguments.bandwidth:g} Hz; "
-        f"an ideal loop with this detector{' and delay' if delay else ''} reaches about ±{ideal_hz:g}, "
+        f"an ideal loop with {like} reaches about ±{ideal_hz:g}, "
         f"and ±{2 * step_hz:g} is needed"
     )
     figures = reach_figures(times) | {"ideal_pull_in_hz": float(ideal_hz)}

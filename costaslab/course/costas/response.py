@@ -20,14 +20,14 @@ from rt.student.demodulator import Arguments
 
 _STEP_RADIANS = 0.2  # small enough for sin(x) to be x within 1%
 _LAGS = range(-2, 12)  # of the drive behind c1 and c2; a loop that updates once a symbol has about 8
-_FITS = 0.2  # of the response; a right loop leaves under 0.05
+_FITS = 0.3  # of the step; the phase of a table of 64 sines leaves 0.2, and most loops under 0.05
 _WITHOUT_INTEGRATOR = math.radians(10)
 
 
 def settling_samples(arguments: Arguments) -> int:
     """Return five time constants of the linear model's slowest pole, which leave under 1% of an error."""
     alpha, beta = expected_gains(arguments)
-    return round(5 * max(2 / alpha, alpha / beta))
+    return round(5 * float(max(2 / alpha, alpha / beta)))
 
 
 class StepResponse(NamedTuple):
@@ -45,6 +45,12 @@ class StepResponse(NamedTuple):
         return self.locked and self.fit.unexplained < _FITS and self.fit.second_order
 
     @property
+    def is_first_order(self) -> bool:
+        """Whether it has about the right α, and under a fiftieth of the right β."""
+        alpha, beta = np.array(self.fit[:2]) / expected_gains(self.loop.arguments)
+        return self.locked and self.fit.unexplained < _FITS and 0.5 < alpha < 2 and abs(beta) < 0.02
+
+    @property
     def distance(self) -> float:
         """The larger of the errors in bandwidth and in damping, as a share."""
         if not self.is_measured:
@@ -59,12 +65,14 @@ def measure_step_response(loop: Subject, feedback: Feedback, path: ForwardPath) 
     step_at = loop.warm_up + 2 * settling  # it may have started near the unstable point, which takes longer
     n = np.arange(step_at + settling)
     envelope = message(loop.arguments, len(n)) if loop.patient else loop.size
-    got = loop.run(loop.modulated(envelope * np.exp(1j * (1 + _STEP_RADIANS * (n >= step_at)))))
+    # On the nominal carrier, a VCO made from a table may use only a few of its entries.
+    offset = loop.radians(0.37 * loop.arguments.bandwidth) if loop.patient else 0.0
+    got = loop.run(loop.modulated(envelope * np.exp(1j * (1 + offset * n + _STEP_RADIANS * (n >= step_at)))))
     before = folded(got.c[step_at - settling // 2 : step_at], feedback.order)
     locked = before.mean().real > 0.7 * np.abs(before).mean()
 
     # The phase is fitted, and not the drive, since summing smooths the steps of a table or of a slow update.
-    magnitudes, phase = np.abs(got.c[step_at:]), np.cumsum(got.drive[step_at:-2])
+    magnitudes, phase = np.abs(got.c[step_at:]), np.cumsum(got.drive[step_at:-2] - offset)
     error = feedback.model.output(got.c) / (feedback.model.slope(magnitudes) + 1e-300)
     fits = []
     for lag in _LAGS:
@@ -92,8 +100,8 @@ def _plot(response: StepResponse, path: ForwardPath) -> Plot:
         ),
         Curve("yours", milliseconds, response.phase),
     ]
-    title = f"Step response at {asked.bandwidth:g} Hz and damping {asked.damping:g}"
-    return Plot(title, "time (ms)", "the VCO's phase, as a share of the step", curves)
+    title = f"Step response, {asked.bandwidth:g} Hz, ζ = {asked.damping:g}"
+    return Plot(title, "time (ms)", "VCO phase / step", curves)
 
 
 def check_step_response(
@@ -128,22 +136,16 @@ def check_step_response(
         }
     if passed:
         return Check("step response", True, detail, None, [_plot(own, path)], figures)
-    cause, stage = likely_cause(responses, feedback, path)
-    return Check(
-        "step response",
-        False,
-        f"{detail}; {cause}" if cause else detail,
-        stage,
-        [_plot(worst, path)],
-        figures,
-    )
+    cause = likely_cause(responses, feedback, path)
+    return cause.failure("step response", detail, [_plot(worst, path)])._replace(figures=figures)
 
 
 def steady_degrees(loop: Subject, order: int, offset: float, settling: int) -> float:
-    """Return the rms phase error once the loop has settled at this offset, less the ripple of an image."""
-    c = loop.run(loop.carrier(1 + offset * np.arange(loop.warm_up + 3 * settling))).c[-settling // 2 :]
-    errors = [np.angle(part.sum()) / order for part in np.array_split(folded(c, order), 4)]
-    return math.degrees(rms(np.array(errors)))
+    """Return the mean phase error once the loop has settled at this offset, or the rms one if it has not."""
+    c = loop.run(loop.carrier(1 + offset * np.arange(loop.warm_up + 3 * settling))).c
+    turns = folded(c[-(loop.warm_up - loop.idle + settling) // 2 :], order)
+    steady = abs(turns.mean()) > 0.8 * np.abs(turns).mean()
+    return math.degrees(rms(np.angle(turns.mean() if steady else turns))) / order
 
 
 def check_steady_error(loop: Subject, order: int, most_degrees: float) -> Check:

@@ -64,7 +64,10 @@ def _free_runs(loop: Subject) -> Iterator[FreeRun]:
 _STEP = "phi must grow by 2π·carrier/rate in each step"
 # Each mistake, and the step in radians that it would give.
 _MISTAKES: Sequence[tuple[str, Callable[[Arguments], float]]] = (
-    ("it stands still: add 2π·carrier/rate to phi in each step, and keep phi in self", lambda a: 0),
+    (
+        "it stands still: phi is the whole phase, so add 2π·carrier/rate in each step, and keep it in self",
+        lambda a: 0,
+    ),
     ("phi has the wrong sign: it must grow", lambda a: -math.tau * a.carrier / a.rate),
     (f"its step is in degrees: {_STEP}, in radians", lambda a: 360 * a.carrier / a.rate),
     (f"its step is in cycles: {_STEP}, in radians", lambda a: a.carrier / a.rate),

@@ -5,11 +5,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from costaslab.course.cause import Cause
 from costaslab.course.costas.checks import failure_to_run
 from costaslab.course.costas.detector import PRODUCT, Feedback, check_detector
 from costaslab.course.costas.forward_path import ForwardPath, response
 from costaslab.course.costas.front_end import FrontEnd
-from costaslab.course.costas.gains import Cause, wrong_level, wrong_sign
+from costaslab.course.costas.gains import wrong_level, wrong_sign
 from costaslab.course.costas.locking import Trials, best_match, pull_in_plot, reach_figures, reach_text
 from costaslab.course.costas.reference import ideal_phases
 from costaslab.course.costas.settings import Settings as CostasSettings
@@ -67,7 +68,7 @@ class _Mixer:
     def _cause(self, loop: Subject) -> Cause:
         """Explain a failure to lock by the gain that the detector's sweep showed, if that would cause it."""
         if not self._gains:
-            return Cause()
+            return Cause("", None)
         (gain, integral), delay = self._gains, self._delay + 1
         if gain < 0 and integral <= 0:
             return wrong_sign(loop, self._path)
@@ -76,7 +77,7 @@ class _Mixer:
         # A first-order loop oscillates when gain·delay reaches π/2, and holds an offset of up to gain/2.
         too_high = gain * delay > 1.2
         if not (too_high or gain / 2 < 1.3 * loop.radians(self._settings.pull_in_hz)):
-            return Cause()
+            return Cause("", None)
         if not 0.4 < self._level < 1.2:
             return wrong_level(self._level, self._path)
         bandwidth = f"it gives a bandwidth of {gain * loop.arguments.rate / 4:.3g} Hz"
@@ -88,8 +89,11 @@ class _Mixer:
         )
 
     def _explained(self, loop: Subject, check: Check) -> Check:
-        cause, stage = Cause() if check.passed else self._cause(loop)
-        return check._replace(detail=f"{check.detail}; {cause}" if cause else check.detail, stage=stage)
+        if check.passed:
+            return check
+        return (
+            self._cause(loop).failure(check.name, check.detail, check.plots)._replace(figures=check.figures)
+        )
 
     def _lock_plot(self, loop: Subject, baseband: Array, runs: list[Run]) -> Plot:
         shown = loop.samples(_STRETCH_SECONDS)

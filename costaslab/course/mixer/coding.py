@@ -1,5 +1,6 @@
 """Judges differential coding: the functions `encode_data` and `decode_data` beside a loop's class."""
 
+import contextlib
 import reprlib
 from collections.abc import Iterable
 
@@ -16,12 +17,9 @@ DATA = (
 
 def bits_from(code: UserCode, function: str, bits: list[int]) -> list[int]:
     result = code.call(function, list(bits))
-    try:
-        given = list(result) if isinstance(result, Iterable) else [result, None]
-        if all(bit in (0, 1) for bit in given):
+    with contextlib.suppress(TypeError):  # an array's rows are not bits
+        if isinstance(result, Iterable) and set(given := list(result)) <= {0, 1}:
             return [int(bit) for bit in given]
-    except ValueError:  # an array's rows are not bits
-        pass
     line = getattr(getattr(code.names[function], "__code__", None), "co_firstlineno", None)
     raise code.source.mistake(
         line, f"{function} must return a list of 0 and 1, but it returned {reprlib.repr(result)}"

@@ -113,6 +113,7 @@ WRONG = [
     (("if k % 2 == 1", "if k"), "filter", "even k are not 0"),
     (("if k % 2 == 1", "if k > 0 and k % 2 == 1"), "filter", "only one side"),
     (("math.pi * k", "math.pi * abs(k)"), "filter", "must be odd"),
+    (("insert(0, x)", "insert(0, int(x))"), "filter", "must hold floats"),
     (("imag +=", "imag ="), "filter", "imaginary arm is zero"),
     (("math.sin(phi)", "math.sin(-phi)"), "multiplier", "multiplier has the wrong sign"),
     (
