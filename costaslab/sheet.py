@@ -88,18 +88,15 @@ def _step_plot(sheet: SignOff) -> Plot:
     return Plot(title, "time (ms)", "VCO phase / step", curves)
 
 
-def loop_section(
-    settings: LoopSettings, sheets: list[SignOff], origins: Mapping[str, str], ber: BerResults | None
-) -> list[str]:
-    """Return a carrier loop's operation, pull-in, time, step response and bit error rate.
+def loop_section(settings: LoopSettings, sheets: list[SignOff], origins: Mapping[str, str]) -> list[str]:
+    """Return a second-order carrier loop's operation, pull-in, time and step response.
 
     Args:
         settings: The loop.
         sheets: The results in each mode.
         origins: For each mode whose pull-in was not simulated, the end of "pull-in is ...".
-        ber: The count of errors in BPSK, if that is one of the modes.
     """
-    body = [
+    return [
         "<h2>The loop at work</h2>",
         report.table(headings(sheets), map(row, sheets)),
         *map(report.paragraph, _method(settings, sheets, origins)),
@@ -107,18 +104,19 @@ def loop_section(
         "<h2>Step response</h2>",
         report.image(draw([_step_plot(sheet) for sheet in sheets]), "The response to a step of phase"),
     ]
-    if ber:
-        points = [
-            (f"{p.ebn0_db:g}", *(cell(rate, "{:.1e}") for rate in (p.ber, p.theory)), p.warning() or "")
-            for p in ber.points
-        ]
-        body += [
-            "<h2>Bit error rate</h2>",
-            report.paragraph("This loop on BPSK in white noise, with our timing recovery and error counter."),
-            report.table(("Eb/N0 (dB)", "measured", "theory", ""), points),
-            report.image(figures.ber(ber), "The bit error rate against theory"),
-        ]
-    return body
+
+
+def ber_section(ber: BerResults) -> list[str]:
+    points = [
+        (f"{p.ebn0_db:g}", *(cell(rate, "{:.1e}") for rate in (p.ber, p.theory)), p.warning() or "")
+        for p in ber.points
+    ]
+    return [
+        "<h2>Bit error rate</h2>",
+        report.paragraph("This loop on BPSK in white noise, with our timing recovery and error counter."),
+        report.table(("Eb/N0 (dB)", "measured", "theory", ""), points),
+        report.image(figures.ber(ber), "The bit error rate against theory"),
+    ]
 
 
 def results(submission: Submission) -> list[str]:

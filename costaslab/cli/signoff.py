@@ -161,25 +161,32 @@ def signoff(
     announce_compiling()
     part, own_loop = _check(submission)
     warnings = [f"the check `{c.name}` fails: {c.detail}" for c in submission.checks if not c.passed]
+    usual: dict[str, Any] = asdict(part.assignment.exercise.settings) if part else {}
+    # The sweep and the linear model are a second-order loop's. A first-order loop's checks measure its own.
+    is_second_order = "damping" in usual or not codes
+    if not is_second_order and (recordings or cabling.listen or cabling.sends):
+        raise SettingError(f"a sweep is only for a Costas loop's sheet: for {codes[0]}, leave it out")
     sheets, sections, result = [], [], dict[str, Any]()
     if part or not codes:
-        usual: dict[str, Any] = asdict(part.assignment.exercise.settings) if part else {"modes": _MODES}
         own = {key: usual[key] for key in ("bandwidth", "damping", "amplitude") if key in usual}
         bare = LoopSettings(bare=True, hilbert=hilbert, demodulator=own_loop, **own)
         (settings,) = each_loop(bare, bandwidth, damping)
-        modes = [mode for mode in _MODES if mode in usual.get("modes", ())] or ["bpsk"]
+        modes = [mode for mode in _MODES if mode in usual.get("modes", _MODES)] or ["bpsk"]
         rate = usual.get("rate") if rate is None else rate
         carrier = usual.get("carrier") if carrier is None else carrier
         links = [Link.of(mode, rate, carrier) for mode in modes]
-        sweeps, origins = _sweeps(links, settings, seed, recordings, cabling)
-        sheets = [sign_off(sweep.plan.link, settings, seed, sweep) for sweep in sweeps]
-        ber = None
-        if "bpsk" in modes:
-            ber = with_progress("Bit errors", usual_ber(links[-1], settings, seed).run(in_parallel=False))
-        warnings += _sweep_warnings(sheets)
-        sections, result = sheet.loop_section(settings, sheets, origins, ber), {"ber": ber and ber.rows()}
-    elif recordings or cabling.listen or cabling.sends or rate or carrier or bandwidth or damping:
-        raise SettingError(f"{codes[0]} has no class Loop, so a sweep and a loop's flags mean nothing to it")
+        if is_second_order:
+            sweeps, origins = _sweeps(links, settings, seed, recordings, cabling)
+            sheets = [sign_off(sweep.plan.link, settings, seed, sweep) for sweep in sweeps]
+            sections = sheet.loop_section(settings, sheets, origins)
+            sections += [report.paragraph(f"Warning: {warning}.") for warning in _sweep_warnings(sheets)]
+            warnings += _sweep_warnings(sheets)
+        counting = usual_ber(links[-1], settings, seed).run(in_parallel=False) if "bpsk" in modes else None
+        if counting and (ber := with_progress("Bit errors", counting)):
+            sections += sheet.ber_section(ber)
+            result["ber"] = ber.rows()
+    elif rate or carrier or bandwidth or damping:
+        raise SettingError(f"{codes[0]} has no class Loop: its settings come from --assignment, not flags")
     try:
         if as_json:
             result |= {"checks": [check.as_json() for check in submission.checks]} if codes else {}
@@ -190,7 +197,6 @@ def signoff(
             say(f"{submission.score:g} of {submission.max_score:g} points." if codes else sheet.NO_CODE)
             warn(warnings)
     finally:
-        sections += [report.paragraph(f"Warning: {warning}.") for warning in _sweep_warnings(sheets)]
         signature = report.paragraph(f"Checked by: {'_' * 30}   Date: {'_' * 14}")
         sheet.write_sheet(to, "sign-off sheet", submission, [*sections, *questions, signature])
     if not as_json:

@@ -39,14 +39,16 @@ def parsed(text: str) -> ast.Module | None:
 def _defined(text: str, imports_count: bool) -> set[str]:
     if (tree := parsed(text)) is None:  # a file with a syntax error still shows what it is meant to be
         return set(re.findall(r"^[ \t]*(?:class|def)[ \t]+(\w+)", text, re.MULTILINE))
-    names = set()
-    for node in ast.walk(tree):
-        if isinstance(node, _DEFINITIONS):
+    names, nodes = set(), list[ast.AST](tree.body)
+    while nodes:
+        if isinstance(node := nodes.pop(), _DEFINITIONS):
             names.add(node.name)
-        elif isinstance(node, ast.Name) and isinstance(node.ctx, ast.Store):
+            continue
+        if isinstance(node, ast.Name) and isinstance(node.ctx, ast.Store):
             names.add(node.id)
-        elif isinstance(node, ast.alias) and imports_count:
-            names.add(node.asname or node.name)
+        elif isinstance(node, ast.alias) and imports_count and (node.asname or node.name)[0].isupper():
+            names.add(node.asname or node.name)  # only a class: scipy has a least_squares too
+        nodes += ast.iter_child_nodes(node)
     return names
 
 
@@ -129,12 +131,13 @@ def _globals_changed(node: ast.AST, modules: Collection[str]) -> set[str]:
 
 
 def needed_code(cells: list[str]) -> str:
-    """Return the exercises' classes in a notebook's cells, and the statements that they depend on.
+    """Return the skeletons' classes and functions in a notebook's cells, and what they depend on.
 
     The rest plots, plays and uploads, and is not for us to run. A name that is defined twice has the
     later meaning, as it would after "Run all".
     """
-    wanted = set().union(*map(_names_of, all_exercises()))
+    skeletons = "\n".join(exercise.skeleton for exercise in all_exercises())
+    wanted = set(re.findall(r"^(?:class|def) (\w+)", skeletons, re.MULTILINE))
     statements: list[tuple[str, ast.stmt]] = []
     broken: dict[str, str] = {}  # the cells that are not valid Python, by the class that they last define
     for cell in cells:

@@ -21,7 +21,7 @@ import costaslab
 from IPython.display import Audio"""
 _LISTEN_TO_A_LOOP = """sent = costaslab.transmit("am", seconds=2, carrier=2005)
 received = costaslab.receive(sent, "am", loop=Loop, bandwidth=50, amplitude=0.5)
-display(received.plot(seconds=0.1))
+display(received.plot(seconds=0.4))
 Audio(received.output, rate=received.rate, normalize=bool(received.output.any()))"""
 _PLAY = """sent = costaslab.transmit("bpsk", "Hello from the notebook. " * 4)
 Audio(sent, rate=8000)"""

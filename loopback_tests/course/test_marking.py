@@ -140,6 +140,11 @@ def test_names_stay_text_with_either_separator(costas):
     assert file_names(["../a", "A", "a", "CON", "key.csv"]) == ["_a", "A", "a-2", "_CON", "_key.csv"]
 
 
+def test_only_what_a_file_itself_defines_chooses_its_exercises():
+    text = "from scipy.optimize import least_squares\nfrom a import Timing\nclass Loop:\n  class Packets: ..."
+    assert [exercise.name for exercise in exercises_in(text)] == ["costas", "timing"]
+
+
 def test_a_notebook_gives_its_class_and_only_what_that_needs():
     cells = [
         "%pip install x\nimport math\nfrom google.colab import files\nx = files.upload()",
@@ -289,6 +294,13 @@ def test_from_roster_to_gradebook(costas):
         "&lt;script&gt;",
     ):
         assert text in sheet
+
+
+def test_a_first_order_loop_in_a_notebook_gets_its_sheet(costas):
+    write({"lab.ipynb": made_up_class.notebook(exercise_named("mixer").answer.read_text("utf-8"), "1 / 0")})
+    got = costas.json("signoff lab.ipynb --exercise mixer")
+    assert (got["warnings"], got["modes"]) == ([], [])
+    assert all(1 < point["ber"] / point["theory"] < 4 for point in got["ber"])
 
 
 def test_the_autograder_holds_what_gradescope_needs_and_gives_its_results(costas):
