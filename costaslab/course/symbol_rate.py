@@ -2,7 +2,6 @@
 
 from collections import deque
 from numbers import Number
-from typing import NamedTuple
 
 import numpy as np
 
@@ -13,16 +12,6 @@ from dsp.symbols.constellations import Constellation
 from rt.student.block import RunningBlock
 
 MODE_NAMES = ("bpsk", "qpsk", "8psk", "16qam")
-
-
-class Cause(NamedTuple):
-    """Why a check failed, as far as the evidence tells."""
-
-    stage: str | None = None
-    text: str = ""
-
-    def after(self, measured: str) -> str:
-        return f"{measured}; {self.text}" if self.text else measured
 
 
 def constellation_of(mode: str) -> Constellation:

@@ -6,8 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from costaslab.course.cause import Cause
 from costaslab.course.equalizer.trials import TURN, Trials, decibels
-from costaslab.course.symbol_rate import Cause, held_by, nearest_points
+from costaslab.course.symbol_rate import held_by, nearest_points
 from dsp.channels.noise import complex_noise
 from dsp.core.arrays import Array
 from dsp.equalizers.least_squares import LeastSquaresEqualizer
@@ -88,7 +89,7 @@ def _rules_that_fit(probe: _Probe, taps: Array, lag: int) -> Iterator[tuple[Caus
     for stage, text, direction, seen in rules:
         size = np.vdot(direction, seen).real / np.vdot(direction, direction).real
         if size > 0 and _same(size * direction, seen):
-            yield Cause(stage, text), float(size)
+            yield Cause(text, stage), float(size)
 
 
 def plain_lms_step(trials: Trials) -> float | None:
@@ -111,28 +112,28 @@ def _why_updated_wrongly(trials: Trials, probes: Sequence[_Probe], taps: Sequenc
     for (rule, size), (other_rule, other_size) in itertools.product(*fitting):
         if rule != other_rule or not _same(size, other_size):
             continue
-        stage, text = rule
+        text, stage = rule
         if not text and (step := plain_lms_step(trials)) and not _same(step, trials.settings.mu):
             text = f"the step size is {step:.2g}, and not mu"
         if text and (trials.link.is_complex or "conjugate" not in text):  # a real channel needs none
-            return Cause(stage, f"{text}: {_UPDATE if stage else 'compare steps 1 and 2'}")
+            return Cause(f"{text}: {_UPDATE if stage else 'compare steps 1 and 2'}", stage)
     # Whatever the algorithm, the taps' change must be in proportion to the error, and not to its conjugate.
     changes, errors = [after - before for before, after in taps], [p.wanted[-1] - p.y[-1] for p in probes]
     follows_conjugate = _same(changes[0] * np.conj(errors[1]), changes[1] * np.conj(errors[0]))
     if follows_conjugate and changes[0].any() and trials.link.is_complex:
-        return Cause(None, f"{_CONJUGATES}: compare steps 1 and 2")
-    return Cause("update", "the filter is right, so look at the update (step 2)")
+        return Cause(f"{_CONJUGATES}: compare steps 1 and 2", None)
+    return Cause("the filter is right, so look at the update (step 2)", "update")
 
 
 def why_not_learnt(trials: Trials) -> Cause:
     length, probe, other = trials.settings.length, _Probe.of(trials, 1), _Probe.of(trials, 2)
     has_delay_line = probe.remembers(length - 1)
     if np.array_equal(probe.y, probe.r) and not has_delay_line:
-        return Cause("filter", f"each symbol comes out as it went in: {_FILTER}")
+        return Cause(f"each symbol comes out as it went in: {_FILTER}", "filter")
     if not np.isfinite(probe.y[0]):
-        return Cause("filter", f"the very first output is not finite: {_FILTER}")
+        return Cause(f"the very first output is not finite: {_FILTER}", "filter")
     if not abs(probe.y[-1]) < _TOO_LARGE:
-        return Cause(None, "the output runs away within a few symbols")
+        return Cause("the output runs away within a few symbols", None)
     pairs = list(
         zip(_possible_taps(probe, other, length), _possible_taps(other, probe, length), strict=False)
     )
@@ -141,12 +142,12 @@ def why_not_learnt(trials: Trials) -> Cause:
         if explained and has_delay_line and probe.y[-1]:
             return _why_updated_wrongly(trials, (probe, other), (taps, other_taps), lag)
     if pairs:
-        return Cause("filter", f"the taps change, but the output is not theirs: {_FILTER}")
+        return Cause(f"the taps change, but the output is not theirs: {_FILTER}", "filter")
     if not np.array_equal(probe.y, other.y):
-        return Cause()
+        return Cause("", None)
     if has_delay_line:
-        return Cause("update", f"the taps never change: {_UPDATE}")
-    return Cause(None, "the output does not depend on `wanted`: keep the taps and the past inputs in self")
+        return Cause(f"the taps never change: {_UPDATE}", "update")
+    return Cause("the output does not depend on `wanted`: keep the taps and the past inputs in self", None)
 
 
 def why_not_tracked(trials: Trials) -> Cause:
@@ -173,11 +174,11 @@ def why_not_tracked(trials: Trials) -> Cause:
     ):
         if np.allclose(outputs(decisions), y, 1e-5, 1e-5):
             if not text:
-                return Cause("update", "its decisions are right, but by then the taps no longer follow them")
+                return Cause("its decisions are right, but by then the taps no longer follow them", "update")
             return Cause(
-                "decisions", f"{text}: without `wanted`, use the one of `points` nearest to y (step 3)"
+                f"{text}: without `wanted`, use the one of `points` nearest to y (step 3)", "decisions"
             )
-    return Cause("decisions", "it learns while `wanted` is given, so look at what it does without (step 3)")
+    return Cause("it learns while `wanted` is given, so look at what it does without (step 3)", "decisions")
 
 
 def filter_error_db(taps: Array, received: Array, sent: Array, delay: int) -> float:

@@ -6,12 +6,13 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from costaslab.course.cause import Cause
 from costaslab.course.equalizer import causes
 from costaslab.course.equalizer.answer import Equalizer
 from costaslab.course.equalizer.settings import Settings
 from costaslab.course.equalizer.trials import DIVERGED, TURN_DEGREES, EchoingLink, Stretch, Trials
 from costaslab.course.exercise import Check
-from costaslab.course.symbol_rate import Cause, nearest_points
+from costaslab.course.symbol_rate import nearest_points
 from dsp.core.arrays import Array
 from dsp.equalizers.least_squares import LeastSquaresEqualizer
 from rt.plots import Curve, Plot
@@ -73,7 +74,7 @@ def _learns(kind: str, trials: Trials, answer: Trials) -> Check:
         plots.append(_taps_plot(f"Taps for the {name}", trials.taps, trials.optimum.taps))
     if last.error_db > trials.limit_db:
         cause = causes.why_not_learnt(trials)
-        return Check(name, False, cause.after(_error_left(last, trials.limit_db)), cause.stage, plots)
+        return cause.failure(name, _error_left(last, trials.limit_db), plots)
     symbols, curve = _learning_curve(trials.training)
     figures = {
         f"{kind}_error_db": last.error_db,
@@ -101,18 +102,17 @@ def _follows_decisions(mode: str, trials: Trials, answer: Trials) -> Check:
     name = f"{mode} decisions"
     if trials.training[-1].error_db > trials.limit_db:
         measured = f"already in training, {_error_left(trials.training[-1], trials.limit_db)}"
-        cause = causes.why_not_learnt(trials)
-        return Check(name, False, cause.after(measured), cause.stage)
+        return causes.why_not_learnt(trials).failure(name, measured)
     try:
         last = trials.tracking[-1]
     except Mistake as mistake:
         return Check(name, False, f"once `wanted` is None: {mistake}", "decisions")
-    passed = last.error_db <= trials.tracking_limit_db
-    cause = Cause() if passed else causes.why_not_tracked(trials)
     when = f"after training, with the channel turned by {TURN_DEGREES}°"
     plot = _curve_plot(f"{mode}: {when}", trials.tracking, answer.tracking)
-    detail = cause.after(f"{when}, {_error_left(last, trials.tracking_limit_db)}")
-    return Check(name, passed, detail, cause.stage, [plot], {f"{mode}_decisions_error_db": last.error_db})
+    detail = f"{when}, {_error_left(last, trials.tracking_limit_db)}"
+    if last.error_db > trials.tracking_limit_db:
+        return causes.why_not_tracked(trials).failure(name, detail, [plot])
+    return Check(name, True, detail, None, [plot], {f"{mode}_decisions_error_db": last.error_db})
 
 
 def _class_checks(code: UserCode, settings: Settings) -> Iterator[Check]:
@@ -164,8 +164,8 @@ def _least_squares(code: UserCode, settings: Settings, kind: str) -> Check:
         detail = f"{length} taps at delay {delay} leave {error_db:.1f} dB, and the best {least_db:.1f} dB"
         plots = [_taps_plot(f"Least squares, {kind} channel", taps, optimum)]
         if error_db > least_db + _LEAST_SQUARES_DB:
-            cause = Cause("least squares", causes.why_not_least(taps, received, sent, delay))
-            return Check(name, False, cause.after(detail), cause.stage, plots)
+            cause = Cause(causes.why_not_least(taps, received, sent, delay), "least squares")
+            return cause.failure(name, detail, plots)
         checks.append(Check(name, True, detail, None, plots, {f"{kind}_least_squares_db": error_db}))
     return checks[0]
 

@@ -7,9 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from costaslab.course.cause import Cause
 from costaslab.course.loop_fit import least_squares_fit
 from costaslab.course.qam.trials import Run, Trials
-from costaslab.course.symbol_rate import Cause, held_by, nearest_points
+from costaslab.course.symbol_rate import held_by, nearest_points
 from dsp.carrier.detectors import DETECTORS
 from dsp.carrier.loop_design import gains, theta
 from dsp.core.arrays import Array
@@ -192,20 +193,20 @@ def likely_cause(trials: Trials, usual: Sequence[Trials]) -> Cause:
     """Return why `trials` failed. `usual` has every constellation, at the assignment's own settings."""
     found, (alpha, beta) = identify(trials), trials.right_gains
     if found and not found.is_right:
-        return Cause("detector", f"{found.detector}: q = Im{{y·d*}}, with d the point nearest to y (step 2)")
+        return Cause(f"{found.detector}: q = Im{{y·d*}}, with d the point nearest to y (step 2)", "detector")
     if found and _near(found.proportional, alpha) and _near(found.integral, beta):
-        return Cause()
+        return Cause("", None)
     if not found:
         if _favours_some_points(trials):
-            return Cause("detector", "at one phase error, q differs from point to point (step 2)")
+            return Cause("at one phase error, q differs from point to point (step 2)", "detector")
         changes = np.abs(_drive_changes(trials.sweep))
         if changes.max() > max(0.2, 20 * np.median(changes)) and _near(_first_slope(trials), alpha + beta):
-            return Cause("loop filter", "the phase jumps: wrap it by 2π, or not at all")
+            return Cause("the phase jumps: wrap it by 2π, or not at all", "loop filter")
         for other in usual:
             there = identify(other) if other.mode != trials.mode else None
             if there and there.is_right and _near(there.proportional, other.right_gains[0], 0.5):
                 return Cause(
-                    "detector", f"the detector is right only for {other.mode}: use `points` (step 2)"
+                    f"the detector is right only for {other.mode}: use `points` (step 2)", "detector"
                 )
     stage = _stage(trials, found)
     text = found and stage != "gains" and _wrong_filter(found, trials)
@@ -223,4 +224,4 @@ def likely_cause(trials: Trials, usual: Sequence[Trials]) -> Cause:
     elif stage == "gains":
         text = "α and β are not those for this bandwidth and damping"
     step = {"detector": " (step 2)", "gains": " (step 3)", "loop filter": " (step 4)", None: ""}[stage]
-    return Cause(stage, f"{text}{step}" if text else "")
+    return Cause(f"{text}{step}" if text else "", stage)

@@ -7,12 +7,12 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
+from costaslab.course.cause import Cause
 from costaslab.course.exercise import Check
 from costaslab.course.qam.answer import Synchronizer
 from costaslab.course.qam.causes import FORMULAS, identify, likely_cause, rotation_fault
 from costaslab.course.qam.settings import Settings
 from costaslab.course.qam.trials import PULL_IN_LADDER, Trials, rms_degrees
-from costaslab.course.symbol_rate import Cause
 from dsp.analysis.theory import phase_variance
 from dsp.core.arrays import Array
 from rt.plots import Curve, Plot
@@ -52,12 +52,15 @@ class _Checks:
     def _verdict(
         self, name: str, failed: Trials | None, measured: str, plots: list[Plot], **figures: float
     ) -> Check:
-        cause = likely_cause(failed, self._usual) if failed else Cause()
+        name = f"{self._mode} {name}"
+        named = {f"{self._mode}_{key}": float(value) for key, value in figures.items()}
+        if not failed:
+            return Check(name, True, measured, None, plots, named)
+        cause = likely_cause(failed, self._usual)
         if cause.text and cause in self._said:
             cause = cause._replace(text="the cause is the same as above")
         self._said.add(cause)
-        named = {f"{self._mode}_{key}": float(value) for key, value in figures.items()}
-        return Check(f"{self._mode} {name}", not failed, cause.after(measured), cause.stage, plots, named)
+        return cause.failure(name, measured, plots)._replace(figures=named)
 
     def _small_error(self, name: str, degrees: float, limit: float, when: str, plot: Plot) -> Check:
         measured = f"{degrees:.2f}° rms is left {when}, where {limit:.1f}° is allowed"
