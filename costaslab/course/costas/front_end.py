@@ -47,6 +47,14 @@ class FrontEnd:
 
     def checks(self) -> Iterator[Check]:
         """Yield the checks of the filter, the multiplier and the VCO. A failure hides the rest."""
+        if _rounds_its_input(self._loops[0]):
+            yield Check(
+                self._name,
+                False,
+                "the input is rounded to whole numbers: a buffer must hold floats",
+                "filter",
+            )
+            return
         pairs = list(zip(self._loops, self.paths, strict=False))
         for loop, path in pairs:
             if not (path.is_rotation(loop.nominal) if path.fits else _moves_a_tone_cleanly(loop, path)):
@@ -71,10 +79,6 @@ class FrontEnd:
         if not path.fits:
             return Check("", True, "not a plain filter, but it moves a tone to 0 Hz with little left over")
         if rms(path.taps) < 1e-100:
-            if loop.run(100 * loop.noise(256)).c.any():
-                return Check(
-                    "", False, "the input is rounded to whole numbers: a buffer must hold floats", "filter"
-                )
             return Check("", False, "c1 and c2 are always zero")
         wants_arms = self._name == "arm filters"
         no_filter = np.count_nonzero(np.abs(path.taps) > 0.01 * np.abs(path.taps).max()) <= 1
@@ -93,6 +97,11 @@ class FrontEnd:
                 "", False, f"it has {structure}, and this assignment asks for the other kind", "filter"
             )
         return check._replace(detail=f"{structure}: {check.detail}")
+
+
+def _rounds_its_input(loop: Subject) -> bool:
+    below_one = 0.999 * np.cos(np.arange(loop.idle + 64) ** 2)
+    return not loop.run(below_one).c.any() and bool(loop.run(2 * below_one).c.any())
 
 
 def _margin(check: Check) -> float:
