@@ -108,6 +108,17 @@ def test_the_lock_and_the_bits_are_the_synchronizers(run, tmp_path, mode):
     assert not run(*demo, "--own", skeleton)["locked"]
 
 
+@pytest.mark.parametrize("degrees", range(0, 90, 15))
+def test_16qam_locks_from_any_phase(degrees):
+    link = Link.of("16qam")
+    transmitter, receiver = Transmitter(link), Receiver(link, Modem({}).first_settings(link, LoopSettings()))
+    transmitter.step_phase(np.radians(degrees))
+    decoder = receiver.chain.decoder()
+    decoder.process(receiver.process(transmitter.generate(5 * link.rate)).symbols)
+    assert (decoder.counts.errors, decoder.counts.slips) == (0, 0)
+    assert decoder.counts.bits > 4000
+
+
 def test_ber_shows_what_each_block_costs(run, tmp_path):
     text = exercise_named("timing").answer.read_text("utf-8")
     assert "np.array(taps[::-1], complex)" in text

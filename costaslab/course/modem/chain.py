@@ -31,7 +31,7 @@ from dsp.link.reception import Reception, StateChange
 from dsp.link.settings import Link, LoopSettings
 from rt.student.block import RunningBlock
 
-_LEVELLING_SYMBOLS = 400  # long enough that 16-QAM's own changes of power hardly move the gain
+_LEVELLING_SYMBOLS = 100  # settled within half a second; 16-QAM's own changes of power move the gain by 2%
 _LEVELLING_CEILING = 4.0  # times the rms, which only the first moment of a signal reaches
 _JUDGED_SYMBOLS = 256  # over which the M-th power of spinning 16-QAM stays four standard deviations below ½
 
@@ -97,7 +97,7 @@ class TeachingChain(Chain):
         patterns = [pattern_symbols(link.constellation), *([] if link.mode.equalized else [LEAD_IN_WORD])]
         self._trainer = Trainer(self._equalize, self._equalizer_delay, patterns, link.constellation.symmetry)
         self._held_locked = np.zeros(0, bool)  # for the symbols that are inside the trainer
-        self._judged, self._is_aligned = np.zeros(0, complex), self._has_loop
+        self._judged, self._is_aligned, self._nudge = np.zeros(0, complex), self._has_loop, 1 + 0j
 
     def process(self, audio: Array) -> Reception:
         self._ours.ending = self.ending
@@ -105,11 +105,13 @@ class TeachingChain(Chain):
         z = reception.output if self._has_loop else self._mixed_down(audio)
         strobes = self.blocks["timing"].run_or_fall_silent(self._sample_level.process(z))
         symbols, times = self._symbol_level.process(strobes.values[:, 0]), reception.start + strobes.at
-        if synchronizer := self.blocks.get("qam"):
-            symbols = synchronizer.run_or_fall_silent(symbols).values[:, 0]
-        locked = self._follow_lock(reception, symbols, times)
+        verdicts: list[tuple[int, bool]] = []
+        if "qam" in self.blocks:
+            symbols, verdicts = self._synchronize(symbols, times)
+        locked = self._follow_lock(reception, [] if self._has_loop else verdicts, times)
         if "equalizer" in self.blocks:
-            symbols = self._trainer.process(symbols)
+            # It must not learn the angle of a Synchronizer's false lock.
+            symbols = self._trainer.process(symbols if self._has_loop else symbols * locked)
             locked, self._held_locked = np.split(np.append(self._held_locked, locked), [len(symbols)])
         reception.symbols = taught = TaughtSymbols(**vars(reception.symbols))
         taught.own = Symbols(symbols, np.zeros(len(symbols)), locked, locked)
@@ -123,15 +125,14 @@ class TeachingChain(Chain):
     def _equalize(self, symbols: Array, wanted: Array) -> Array:
         return self.blocks["equalizer"].run_or_fall_silent(symbols, wanted).values[:, 0]
 
-    def _follow_lock(self, reception: Reception, symbols: Array, times: Array) -> Array:
+    def _follow_lock(self, reception: Reception, verdicts: list[tuple[int, bool]], times: Array) -> Array:
         """Return whether each symbol is in lock, and have the reception tell the lock of the student's loop.
 
         Our supervisor watches a Loop. A Synchronizer is in lock when there is a signal to lock on, and
         its output stands still on the constellation.
         """
-        events: list[StateChange | tuple[int, bool]] = [*reception.changes]
-        events += [] if self._has_loop else self._alignments(symbols, times)
-        locked, changes = np.full(len(symbols), self._shown_state.is_lock), []
+        events: list[StateChange | tuple[int, bool]] = [*reception.changes, *verdicts]
+        locked, changes = np.full(len(times), self._shown_state.is_lock), []
         for event in sorted(events, key=lambda event: event[0]):
             if isinstance(event, StateChange):
                 self._our_state = event.state
@@ -146,16 +147,29 @@ class TeachingChain(Chain):
             reception.changes, reception.locked = changes, self._shown_state.is_lock
         return locked
 
-    def _alignments(self, symbols: Array, times: Array) -> list[tuple[int, bool]]:
-        """Return the time at which each run of symbols ends, and whether their M-th power is the points'."""
-        constellation, verdicts = self.link.constellation, []
-        expected = np.mean(constellation.points**constellation.symmetry)
-        self._judged = np.append(self._judged, symbols)
-        while len(self._judged) >= _JUDGED_SYMBOLS:
-            run, self._judged = np.split(self._judged, [_JUDGED_SYMBOLS])
-            share = np.mean(run**constellation.symmetry) / expected
-            verdicts.append((int(times[-1 - len(self._judged)]), bool(share.real > 0.5)))
-        return verdicts
+    def _synchronize(self, symbols: Array, times: Array) -> tuple[Array, list[tuple[int, bool]]]:
+        """Return the Synchronizer's output and, for each run of it, when that ended and if it was aligned."""
+        ends = range(_JUDGED_SYMBOLS - len(self._judged), len(symbols) + 1, _JUDGED_SYMBOLS)
+        outputs, verdicts = [], []
+        for piece in np.split(symbols, ends):
+            outputs.append(self.blocks["qam"].run_or_fall_silent(self._nudge * piece).values[:, 0])
+            self._judged = np.append(self._judged, outputs[-1])
+            if len(self._judged) == _JUDGED_SYMBOLS:
+                verdicts.append((int(times[ends[len(verdicts)] - 1]), self._judge(self._judged)))
+                self._judged = self._judged[:0]
+        return np.concatenate(outputs), verdicts
+
+    def _judge(self, run: Array) -> bool:
+        """Return whether the M-th power of these symbols is that of the points.
+
+        In 16-QAM every decision-directed loop also has a false lock, about 35° from a true one. If the
+        symbols stand still at a wrong angle, the loop's input is turned by 45° to free it.
+        """
+        points, order = self.link.constellation.points, self.link.constellation.symmetry
+        share = np.mean(run**order) / np.mean(points**order)
+        if len(points) > order and share.real < 0.5 < abs(share):
+            self._nudge *= np.exp(0.25j * np.pi)
+        return bool(share.real > 0.5)
 
     def decoder(self) -> Decoder:
         return CourseDecoder(self.link)
