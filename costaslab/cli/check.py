@@ -186,6 +186,8 @@ def check(
             _show(finished, skipped, len(submissions) > 1, bool(assignment), as_json)
         finally:
             marking.write_tables()
+        if strangers := ", ".join(gatherer.strangers):
+            warn([f"not on the roster, so in no gradebook and with other numbers: {strangers}"])
         if len(finished) < len(submissions):
             raise Fault(f"interrupted after {len(finished)} of {len(submissions)} files")
         if outputs.gradescope:

@@ -79,9 +79,10 @@ def setting_value(exercise: Exercise[Any], name: str, value: Any) -> Any:
     usual, allowed = fields[name].default, fields[name].metadata["allowed"]
     if not isinstance(usual, tuple):
         return _like(usual, name, value, allowed)
-    if not (values := value if isinstance(value, list | tuple) else [value]):
+    values = value if isinstance(value, list | tuple) else [value]
+    if usual and not values:
         raise SettingError(f"{name} must be a list with something in it, like {_toml(usual)}")
-    return tuple(dict.fromkeys(_like(usual[0], name, one, allowed) for one in values))
+    return tuple(dict.fromkeys(_like((usual or allowed)[0], name, one, allowed) for one in values))
 
 
 def _like(usual: Any, name: str, value: Any, allowed: Any = ()) -> Any:

@@ -15,6 +15,7 @@ from collections import deque
 from collections.abc import Callable, Generator, Iterator, Sequence
 from dataclasses import dataclass
 from multiprocessing.connection import wait
+from pathlib import Path
 from typing import Any
 
 import psutil
@@ -33,9 +34,10 @@ _POLL_SECONDS = 0.1
 
 @contextlib.contextmanager
 def _clean_start() -> Iterator[None]:
-    """Start Python so that a student's random.py in the current folder cannot hide Python's own."""
+    """Have Python find this costaslab, and not take a student's random.py in this folder for its own."""
     before = os.environ.copy()
-    os.environ.update(PYTHONSAFEPATH="1", PYTHONUTF8="1")
+    search_path = os.pathsep.join(filter(None, (str(Path(__file__).parents[2]), os.getenv("PYTHONPATH"))))
+    os.environ.update(PYTHONSAFEPATH="1", PYTHONUTF8="1", PYTHONPATH=search_path)
     try:
         yield
     finally:

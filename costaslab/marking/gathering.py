@@ -63,6 +63,8 @@ class Gatherer:
         self._uses: dict[File, str] = {}  # "" for a file that is marked
         self._submissions: list[Submission] = []
         self.files: list[File] = []
+        self.strangers: list[str] = []
+        """The students whom the roster does not tell."""
 
     def gather(self, paths: Sequence[str], author: Author | None) -> tuple[list[Submission], list[Skipped]]:
         """Return the submissions, and the files that are not checked. All are any given `author`'s."""
@@ -204,6 +206,7 @@ class Gatherer:
         submission = Submission(marked[0].shown if marked else "", [], author.name, own_id, late)
         if self._roster and not listed:
             submission.notes.append("not found on the roster, or not just once")
+            self.strangers.append(author.name)
         own = self._usual.for_student(own_id)
         for file, exercise in chosen:
             part = Part(own if exercise is self._usual.exercise else Assignment(exercise), None)

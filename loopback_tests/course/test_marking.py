@@ -130,6 +130,17 @@ def test_a_roster_that_would_lose_a_student_is_refused(costas, text, words):
         Roster("roster.csv")
 
 
+def test_moodles_worksheet_tells_namesakes_apart_and_who_is_late(costas):
+    rows = ["Participant 71,Student,a@example.edu,Submitted for grading - 2 hours late"]
+    rows += ["Participant 72,Student,b@example.edu,Submitted for grading"]
+    write({"roster.csv": "\n".join(["Identifier,Full name,Email address,Status", *rows])})
+    write({f"class/Student_{n}_assignsubmission_file_/report.pdf": "" for n in (71, 72, 73)})
+    result = costas.run("check class --roster roster.csv --json")
+    got = [(one["id"], one["late"], bool(one["notes"])) for one in json.loads(result.out)["submissions"]]
+    assert got == [("a@example.edu", True, False), ("b@example.edu", False, False), ("73", False, True)]
+    assert "not on the roster" in result.err
+
+
 def test_names_stay_text_with_either_separator(costas):
     names = ["=1+1", " @x", "a;=1+1", 'a;"-1', "a,=1+1", "a\t=1", "a\n=1"]
     write_spreadsheet("t.csv", [{"first": name, "second": name} for name in names])
