@@ -131,7 +131,7 @@ class Roster:
             if plain_id(clue) in self._by_id:
                 return self._by_id[plain_id(clue)]
             for key in (plain_id(clue), *sorted(_name_keys(clue))):
-                if len(found := self._by_other.get(key, ())) == 1:
+                if len(found := self._by_other.get(key, [])) == 1:
                     return found[0]
         return None
 
