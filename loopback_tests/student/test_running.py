@@ -101,7 +101,9 @@ def test_the_sheet_is_the_students_own(costas, tmp_path):
     for mode in got["modes"]:
         assert (mode["works"], mode["low_hz"], mode["high_hz"]) == (True, 1900, 2100)
         assert min(mode["plain_time_per_sample_s"], mode["compiled_time_per_sample_s"]) > 0
-    assert [check["passed"] for check in got["checks"]] == [True] * 16
+    assert [check["passed"] for check in got["checks"]] == [True] * len(
+        EXERCISE.check_names(EXERCISE.settings)
+    )
     page = (tmp_path / "signoff.html").read_text("utf-8")
     for text in ("TAPS = 41", "&lt;script&gt;", "from the recording bpsk.wav", "plain, ", "image rejection"):
         assert text in page
