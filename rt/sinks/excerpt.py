@@ -10,7 +10,7 @@ from rt.sinks.base import Block, RawInput, Sink
 
 _PART_SECONDS = 4
 # A radio's I/Q comes at millions of samples a second. Its parts are shorter, and fewer of them may wait.
-_LONGEST_PART, _MOST_WAITING = 2**21, 2**23  # samples
+_LONGEST_PART, _MOST_WAITING = 2**21, 2**22  # samples
 # A part is judged this long after its end, when the receiver has given out all the symbols in it.
 _JUDGED_AFTER_SECONDS = 2
 _LASTING_SECONDS = 1  # of carrier in one part. A shorter one may be a burst, or a false alarm in noise.

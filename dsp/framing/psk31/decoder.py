@@ -26,7 +26,7 @@ _CHARACTERS_PER_FAULT, _OPENING_CREDIT, _MOST_CREDIT = 3, 12, 30
 _LEAST_EVENNESS = 0.85
 # Noise and fading disturb Q as much as they make the sizes uneven. A wrong baud rate leaves Q alone. So the
 # misfit, ((a − b)² − 3(qa² + qb²))/(a² + b²), is about 0 or less at the right rate, and 0.2 at a wrong one.
-_MOST_MISFIT, _MISFIT_SYMBOLS = 0.08, 32
+_MOST_MISFIT, _MISFIT_SYMBOLS = 0.08, 96  # over so many, a crash of static does not reach the limit
 _FEWEST_KINDS = 6  # of character; a repeating waveform gives the same few again and again
 
 

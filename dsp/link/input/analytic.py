@@ -19,9 +19,15 @@ class AnalyticFilter:
     def __init__(self, rate: int, design: str, blanker: NoiseBlanker | None = None) -> None:
         self._blanker = blanker
         self._hum, self._hilbert = HumFilter(rate), HilbertFilter(design, length_for(rate))
-        self.delay = self._hilbert.delay
+        self.delay = self._early = self._hilbert.delay
 
     def process(self, audio: Array) -> Array:
         if self._blanker:
             audio = self._blanker.process(audio)
-        return self._hilbert.run(self._hum.process(audio))
+        z = self._hilbert.run(self._hum.process(audio))
+        if self._early:
+            # These stand for the time before the input began. The filter's faint foretaste of a fast
+            # signal, with no noise to hide it, is long enough to lock on.
+            z[: self._early] = 0
+            self._early = max(self._early - len(z), 0)
+        return z

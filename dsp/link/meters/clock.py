@@ -14,7 +14,7 @@ _FEWEST_POINTS = 6
 _FEWEST_REVERSALS = 3  # among a point's symbols; with fewer, the timing loop has only been coasting
 # A reading is given if the line is sure to a tenth of a symbol over the whole run. Neighbouring points wander
 # together, so that takes many standard errors, and a limit on the scatter too.
-_TOLERANCE, _STANDARD_ERRORS = 0.1, 3.0
+_TOLERANCE, _STANDARD_ERRORS = 0.1, 4.0
 _MOST_SCATTER, _WANDER_POINTS = 0.033, 100
 _SLIP = 0.4  # symbols; in lock the timing never moves this far from its course
 
