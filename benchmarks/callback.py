@@ -50,22 +50,22 @@ class Pacer(Sink):
 
 
 def play(link, audio, rate, rest=0.0):
-    """Return the output and the seconds of each call. Between calls the worker runs, and the core rests."""
+    """Return the output and each call's CPU time. Between calls the worker runs, and the core rests."""
     card, pacer = Card(rate), Pacer()
-    listening = ReceivingStation(link, LoopSettings(), card, [Excerpt(), pacer], monitor=card)
-    listening.start()
+    station = ReceivingStation(link, LoopSettings(), card, [Excerpt(), pacer], monitor=card)
+    station.start()
     favour_the_callback()
     blocks = audio[: len(audio) // BLOCK * BLOCK].astype(np.float32).reshape(-1, BLOCK, 1)
     output, seconds = np.zeros_like(blocks), []
     for heard, played in zip(blocks, output, strict=True):
-        began = time.perf_counter()
+        began = time.thread_time()
         card.callback(heard, played, BLOCK, None, Flags())
-        seconds.append(time.perf_counter() - began)
+        seconds.append(time.thread_time() - began)
         pacer.worked.acquire()
         if rest:
             time.sleep(rest)
-    listening.close()
-    if listening.back_end.status.lock_time is None:
+    station.close()
+    if station.back_end.status.lock_time is None:
         raise SystemExit("the receiver did not lock")
     return output.ravel(), np.array(seconds)
 

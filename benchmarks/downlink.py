@@ -10,7 +10,7 @@ import soundfile
 from benchmarks.common import in_process, report
 from loopback_tests.satellites import downlink
 
-AO40_FRAMES, BURSTS = 40, 50
+AO40_FRAMES, BURSTS, SEEDS = 40, 50, range(5)
 ENOUGH = 0.9  # the threshold is the Eb/N0 from which this share of the frames is decoded
 
 
@@ -41,9 +41,14 @@ def ao40_threshold(label, start, target=None, fading=False, clock_error=0.002):
     report(f"AO-40 threshold, {label}", figure, target and f"{target} dB", not target or eb_n0 <= target)
 
 
-def ax25_yield(rate, carriers, iq=False, clock_error=0.0, eb_n0=8):
+def ax25_yield(*signal, **channel):
+    """The frames from each seed. At this level a hundred frames scatter by two or three."""
+    return [_ax25_frames(seed, *signal, **channel) for seed in SEEDS]
+
+
+def _ax25_frames(seed, rate, carriers, iq=False, clock_error=0.0, eb_n0=8):
     """Bursts of two frames after 16 flags, each at a new carrier."""
-    random, sent, parts = np.random.default_rng(0), [], []
+    random, sent, parts = np.random.default_rng(seed), [], []
     for _ in range(BURSTS):
         frames, pulses = downlink.ax25_burst(random, rate, 1200 * (1 + clock_error), count=2)
         silence = np.zeros(round(rate * random.uniform(0.3, 0.8)))
@@ -54,6 +59,19 @@ def ax25_yield(rate, carriers, iq=False, clock_error=0.0, eb_n0=8):
         sent += frames
     x = downlink.with_noise(np.concatenate(parts), rate, 1200, eb_n0, random, iq)
     return len(set(sent) & set(downlink.frames_in(x, rate, "ax25")))
+
+
+def wide_input(rate=2_400_000, seconds=10):
+    """A radio's full rate, in noise, so that the search never rests."""
+    with tempfile.TemporaryDirectory() as scratch:
+        path, random = Path(scratch, "noise.wav"), np.random.default_rng(0)
+        with soundfile.SoundFile(path, "w", rate, 2, "PCM_U8") as file:
+            for _ in range(seconds):
+                file.write(0.1 * random.standard_normal((rate, 2), np.float32))
+        began = time.process_time()
+        in_process("rx", path, "--iq", "--mode", "ax25")
+        speed = seconds / (time.process_time() - began)
+        report("I/Q at 2.4 MHz, on one core", f"{speed:.1f} times real time", 1, speed > 1)
 
 
 def hour_of_noise():
@@ -81,6 +99,7 @@ def run():
         "anywhere in 48 kHz audio": ax25_yield(48_000, (1200, 22_800)),
         "anywhere in 48 kHz I/Q": ax25_yield(48_000, (-22_800, 22_800), iq=True),
     }
-    for label, count in cases.items():
-        report(f"AX.25 at an Eb/N0 of 8 dB, {label}", f"{count} of {2 * BURSTS} frames")
+    for label, counts in cases.items():
+        report(f"AX.25 at an Eb/N0 of 8 dB, {label}", f"{sum(counts)} of {2 * BURSTS * len(SEEDS)} frames")
+    wide_input()
     hour_of_noise()
