@@ -4,7 +4,7 @@ A decoder that finds nothing shows nothing, so the cause is sought by sending pa
 one way each: the one that it does find tells what it is looking for.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -51,12 +51,13 @@ class _Checks:
         data_bits: int | None = None,
         gaps: Sequence[int] | None = None,
         ebn0_db: float = _CLEAN_DB,
+        between: Callable[[int], Array] = idle,
     ) -> Stream:
         opening, closing = words or (self._word, self._word)
         # Gaps of every length modulo 8, and long enough for a late decoder to have answered.
         gaps = gaps or [self._data_bits + 100 + k for k in range(_CLEAN_PACKETS)]
         data = [self._random.integers(0, 2, data_bits or self._data_bits) for _ in gaps]
-        stream = stream_of(opening, data, closing, gaps)
+        stream = stream_of(opening, data, closing, [between(gap) for gap in gaps])
         return stream._replace(symbols=stream.symbols + noise(self._random, len(stream.symbols), ebn0_db))
 
     def _run(self, symbols: Array) -> Steps:
@@ -67,7 +68,7 @@ class _Checks:
         return stream.per_packet(self._run(factor * stream.symbols))
 
     def _finds(self, stream: Stream, factor: complex = 1) -> bool:
-        return all(self._returns(stream, factor))
+        return all(len(returns) == 1 for returns in self._returns(stream, factor))
 
     def _reads(self, stream: Stream, factor: complex = 1) -> bool:
         return self._returns(stream, factor) == [[bytes_of(bits)] for bits in stream.data]
@@ -92,22 +93,23 @@ class _Checks:
 
     def _why_nothing_is_found(self) -> Cause:
         word, length = self._word, len(self._word)
-        for extra in (-1, 1, -2, 2, -length, length, -2 * length, 2 * length, self._data_bits):
-            bits = self._data_bits + extra
-            if bits > 0 and self._finds(self._stream(data_bits=bits)):
-                return Cause(
-                    f"it does find packets with {bits} bits of data, in place of {self._data_bits}", "framing"
-                )
         wrong_packets = {
             "the sync word backwards, but word[0] is sent first": ((word[::-1], word[::-1]), 1),
+            "packets that have no closing word": ((word, idle(length)), 1),
             "packets whose two sync words have opposite signs": ((word, -word), 1),
             "packets in the symbols' imaginary part": ((word, word), 1j),
-            "packets ten times the size, so the threshold is too high": ((word, word), 10),
+            "packets of twice the size, so the peak is too low for the threshold": ((word, word), 2),
             "a word of 0 and 1, but bit 0 is sent as −1": ((word + 1, word + 1), 0.5),
         }
         for found, (words, factor) in wrong_packets.items():
             if self._finds(self._stream(words), factor):
                 return Cause(f"it does find {found}", "correlation")
+        for extra in (-1, 1, -2, 2, -length, length, -2 * length, 2 * length, self._data_bits):
+            bits = self._data_bits + extra
+            if bits > 0 and self._finds(self._stream(data_bits=bits)):
+                return Cause(
+                    f"it does find packets with {bits} bits of data, not {self._data_bits}", "framing"
+                )
         if self._reacts_to_packets():
             return Cause(
                 "your code reacts to a sync word, but never gets as far as returning the data", "framing"
@@ -175,7 +177,7 @@ class _Checks:
             return Cause("once it has been returned, it must be forgotten", "framing")
         if count == 1:
             return Cause("the closing sync word must not be taken to open another", "framing")
-        return Cause("a match at either end is taken for a packet, where both are needed", "correlation")
+        return Cause("a match at one end is taken for a packet, or the decoder does not start afresh", None)
 
     def data(self) -> Check:
         causes = []
@@ -237,27 +239,37 @@ class _Checks:
             "back to back", True, f"all {len(sent)} packets came, with no gap between them", None, plots
         )
 
+    def _in_noise(self, random_between: bool) -> tuple[int, int, int]:
+        """Return how many packets came, how many of them were whole, and how many noise had left whole."""
+        gaps = [self._data_bits + k % 8 for k in range(_NOISY_PACKETS)]
+        between = (lambda count: self._random.choice([-1.0, 1.0], count)) if random_between else idle
+        stream = self._stream(gaps=gaps, ebn0_db=self._settings.ebn0_db, between=between)
+        got = list(self._run(stream.symbols).values[:, 0])
+        whole = sum(bytes_of(bits) in got for bits in stream.data)
+        best = sum(np.array_equal(stream.as_sent(k, len(bits)), bits) for k, bits in enumerate(stream.data))
+        return len(got), whole, best
+
     def noise(self) -> Check:
         s, damaged = self._settings, self._word.copy()
         damaged[len(damaged) // 3] *= -1
         if not self._finds(self._stream((damaged, damaged))):
             detail = "one wrong symbol in each sync word loses the packet: a near match must count too"
             return Check("noise", False, detail, "correlation")
-        stream = self._stream(
-            gaps=[self._data_bits + k % 8 for k in range(_NOISY_PACKETS)], ebn0_db=s.ebn0_db
-        )
-        got = list(self._run(stream.symbols).values[:, 0])
-        whole = sum(bytes_of(bits) in got for bits in stream.data)
-        best = sum(np.array_equal(stream.as_sent(k, len(bits)), bits) for k, bits in enumerate(stream.data))
+        came, whole, best = self._in_noise(random_between=True)
         detail = (
-            f"at an Eb/N0 of {s.ebn0_db:g} dB, {len(got)} of {_NOISY_PACKETS} packets came "
+            f"at an Eb/N0 of {s.ebn0_db:g} dB, {came} of {_NOISY_PACKETS} packets came "
             f"and {whole} were whole; noise had left {best} whole"
         )
-        figures = {"found_percent": len(got), "whole_percent": whole}
+        figures = {"found_percent": came, "whole_percent": whole}
         if whole >= s.least_share * best:
             return Check("noise", True, detail, figures=figures)
         detail += f", and {s.least_share:.0%} of those are needed"
-        if whole / best >= s.least_share * len(got) / _NOISY_PACKETS:  # those that came were well read
+        came, whole, best = self._in_noise(random_between=False)
+        if whole >= max(s.least_share, 0.95) * best:
+            cause = Cause(
+                "random bits between the packets pass for a sync word, and hide the real one", "correlation"
+            )
+        elif whole / best >= s.least_share * came / _NOISY_PACKETS:  # those that came were well read
             cause = Cause("the test for a sync word is too strict", "correlation")
         else:
             cause = Cause("a bit is best decided by its symbol's sign alone", "polarity")

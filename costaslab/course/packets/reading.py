@@ -1,14 +1,15 @@
 """Works out which symbols a decoder has read, and in what order, from the bytes that it returned."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from costaslab.course.cause import Cause
 from costaslab.course.packets.streams import Stream, bits_of, bytes_of
+from dsp.core.arrays import Array
 
-_ORDERS = {
+_ORDERS: dict[str | None, Callable[[Array], Array]] = {
     None: lambda bits: bits,
     "the order of each byte's bits is reversed: the least significant is sent first": (
         lambda bits: bits.reshape(-1, 8)[:, ::-1].reshape(bits.shape)

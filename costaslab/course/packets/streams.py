@@ -34,15 +34,15 @@ def idle(count: int) -> Array:
     return np.resize([1.0, -1.0], count)
 
 
-def stream_of(opening: Array, data: Sequence[Array], closing: Array, gaps: Sequence[int]) -> Stream:
-    """Return packets in BPSK. The sync words are symbols, and `gaps` counts the idle ones after each."""
+def stream_of(opening: Array, data: Sequence[Array], closing: Array, gaps: Sequence[Array]) -> Stream:
+    """Return packets in BPSK. The sync words are symbols, as are the `gaps` that follow the packets."""
     pause = idle(
         2 * (len(opening) + len(data[0]) + len(closing))
     )  # time for a decoder to start, or to finish
     parts, starts, length = [pause], [], len(pause)
     for bits, gap in zip(data, gaps, strict=True):
         starts.append(length + len(opening))
-        parts.append(np.concatenate((opening, 2.0 * bits - 1, closing, idle(gap))))
+        parts.append(np.concatenate((opening, 2.0 * bits - 1, closing, gap)))
         length += len(parts[-1])
     return Stream(np.concatenate((*parts, pause)).astype(complex), np.array(starts), list(data))
 

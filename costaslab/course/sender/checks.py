@@ -4,10 +4,11 @@ import math
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import asdict, replace
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from costaslab.course.cause import Cause
 from costaslab.course.exercise import Check
 from costaslab.course.line_counts import line_counts
 from costaslab.course.sender.answer import Sender
@@ -24,7 +25,7 @@ if TYPE_CHECKING:
 CHECK_NAMES = ("carrier", "baud", "sequence", "level", "spectrum", "receiver")
 
 _START_UP_SECONDS, _SECONDS = 0.25, 1.0
-_SECOND_SETTINGS = {"rate": 16_000, "carrier": 2345.0, "baud": 640.0, "level": 0.3}
+_SECOND_SETTINGS: dict[str, Any] = {"rate": 16_000, "carrier": 2345.0, "baud": 640.0, "level": 0.3}
 _UNEVEN_SAMPLES_PER_SYMBOL = 13.4
 _MAIN_LOBE_MARGIN = 0.05  # a square wave for a carrier costs 0.17
 _COUNTED_SYMBOLS = 100
@@ -35,21 +36,21 @@ def _ticks(counts: Counter[int]) -> bool:
     return any(abs(count - _COUNTED_SYMBOLS) <= 2 for count in counts.values())
 
 
-def _register_that_gives(bits: Array) -> str | None:
+def _register_that_gives(bits: Array) -> str:
     """Return the simplest mistake in the shift register that gives these bits, in either polarity."""
 
     def follows(*lags: int) -> bool:
-        parity = sum(np.roll(bits, lag).astype(int) for lag in (0, *lags))[max(lags) :] % 2  # type: ignore[index]
-        return bool(not parity.any() or (parity.all() and len(lags) % 2 == 0))
+        parity = np.sum([np.roll(bits, lag) for lag in (0, *lags)], axis=0)[max(lags) :] % 2
+        return bool((parity == parity[0]).all())
 
     pairs = [(first, second) for first in range(5) for second in range(first + 1, 5)]
     for first, second in pairs:
         if (first, second) != (0, 2) and follows(5 - first, 5 - second):
-            return f"a wrong tap gives this, as does bit {first} ^ bit {second} in place of bit 0 ^ bit 2"
+            return f"a wrong tap gives this: bit {first} ^ bit {second}, in place of bit 0 ^ bit 2"
     for length in (3, 4, 6, 7, 8):
         if follows(length, length - 2):
             return f"a new bit that enters at bit {length - 1}, in place of bit 4, gives this"
-    return None
+    return ""
 
 
 def _reference(s: "Settings") -> Transmission:
@@ -82,9 +83,9 @@ class _Checks:
     def __init__(self, code: UserCode, settings: "Settings") -> None:
         self._code, self._settings = code, settings
         # What __init__ does not ask for, it can only have taken from the assignment.
-        second = replace(settings, **{name: _SECOND_SETTINGS[name] for name in code.asks_for})  # type: ignore[arg-type]
-        if not {"rate", "baud"} <= set(code.asks_for):
-            second = replace(second, baud=settings.baud if "baud" not in code.asks_for else second.rate / 20)
+        second = replace(settings, **{name: _SECOND_SETTINGS[name] for name in code.asks_for})
+        if "baud" in code.asks_for:  # a whole number of samples a symbol, at any rate
+            second = replace(second, baud=second.rate / round(second.rate / second.baud))
         self._runs = [(each, self._send(each)) for each in (settings, second)]
 
     def _send(self, settings: "Settings") -> Transmission:
@@ -216,9 +217,8 @@ class _Checks:
             if sent.clock.common_run > 1 and not _ticks(self._line_counts(settings)):
                 detail += f"; each bit comes {sent.clock.common_run} times, so the clock may be slow"
                 return Check("sequence", False, detail, None, plots)
-            cause = "the bits only alternate: step 3 is the shift register" if period == 2 else None
-            cause = cause or _register_that_gives(bits)
-            return Check("sequence", False, f"{detail}; {cause}" if cause else detail, "sequence", plots)
+            cause = "the bits only alternate: step 3 is the shift register" if period == 2 else ""
+            return Cause(cause or _register_that_gives(bits), "sequence").failure("sequence", detail, plots)
         return Check("sequence", True, "PN-31, as −1 and +1", None, [_message_plot(*self._runs[0])])
 
     def level(self) -> Check:

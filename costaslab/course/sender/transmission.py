@@ -52,11 +52,11 @@ class Transmission:
 
     def _line_at(self, carrier: float) -> complex:
         """Return the line at twice this carrier, which is exp(2jφ) at best."""
-        # x² has it however wide the message is, unless the line falls on its own image.
-        meets_image = abs(carrier - self.rate / 4) < _NEAR_HZ
-        square, full_size = (self._square, 1.0) if meets_image else (self.x**2, 0.5)
-        line = np.sum(square * np.exp(-2j * math.tau * carrier / self.rate * self._n))
-        return complex(line / (full_size * np.sum(np.abs(square)) + 1e-300))
+        turn = np.exp(-2j * math.tau * carrier / self.rate * self._n)
+        analytic = complex(self._square @ turn / np.sum(np.abs(self._square)))
+        # x² has the line however wide the message is, unless the line falls on its own image.
+        real = complex(2 * self.x**2 @ turn / np.sum(self.x**2))
+        return real if abs(carrier - self.rate / 4) > _NEAR_HZ and abs(real) > _LEAST_COHERENCE else analytic
 
     @cached_property
     def carrier_found(self) -> float | None:

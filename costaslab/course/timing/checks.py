@@ -229,6 +229,20 @@ class _Checks:
         if check.passed and "interpolator" in self._settings.required and not self._parts.interpolates:
             detail = f"{check.detail}; the assignment requires an interpolator"
             return Check(check.name, False, detail, "interpolator", check.plots)
+        first, *others = self._behaviour.cases
+        is_coarse = others and others[0].samples_per_symbol == _QPSK_SAMPLES_PER_SYMBOL
+        if (
+            check.passed
+            and is_coarse
+            and not self._behaviour.works
+            and self._parts.takes_nearest_sample(others[0])
+        ):
+            finer = others[0]._replace(samples_per_symbol=2 * _QPSK_SAMPLES_PER_SYMBOL)
+            self._behaviour = _Behaviour(self._probe, [first, finer], self._settings)
+            return check._replace(
+                detail=f"{check.detail}; with no interpolator, QPSK is checked at {finer.samples_per_symbol} "
+                f"samples a symbol in place of {_QPSK_SAMPLES_PER_SYMBOL}"
+            )
         return check
 
     def __iter__(self) -> Iterator[Check]:

@@ -32,6 +32,11 @@ def _period(strobes: Strobes) -> float:
     )
 
 
+def _keeps_time(strobes: Strobes) -> bool:
+    """Whether the period is so nearly right that an integrator could make up for the rest."""
+    return abs(_period(strobes) / strobes.signal.case.samples_per_symbol - 1) < 0.015
+
+
 class Parts:
     def __init__(self, probe: Probe, cases: list[Case]) -> None:
         self._probe, self._cases = probe, cases
@@ -55,34 +60,43 @@ class Parts:
     def _open(self) -> list[Strobes]:
         return [self._free_running(case) for case in self._cases]
 
+    def _why_the_period_is_wrong(self, case: Case, period: float) -> Cause:
+        asked = case.samples_per_symbol
+        closed = self._probe.strobes(signal_of(case._replace(level=_QUIET), np.zeros(150)), None)
+        if _keeps_time(closed):
+            return Cause("a gain grows as the bandwidth falls, where it should shrink", "loop")
+        if period == math.inf and len(self._probe.start(case).run(signal_of(case, np.zeros(150)).z).at) > 8:
+            return Cause("that is on a faint signal only, so look for a division by a small number", None)
+        if period == math.inf:
+            return Cause("step 1 counts the samples down to each strobe", "clock")
+        if abs(period / asked - 0.5) < 0.005:
+            return Cause("a symbol has two strobes, half a period apart, and only one is returned", "clock")
+        # A drive that is stuck changes the period too, but by a small part of it, and by no round number.
+        is_round = (
+            min(abs(math.remainder(period, 1)), abs(math.remainder(period, asked / 12)))
+            < 0.01 + 0.002 * period
+        )
+        is_miscount = is_round and (abs(period / asked - 1) > 0.3 or abs(period - asked) < 2.1)
+        return Cause("", "clock" if is_miscount else None)
+
     def clock(self) -> Check:
         for case, strobes in zip(self._cases, self._open, strict=True):
-            period, asked = _period(strobes), case.samples_per_symbol
-            if period == math.inf:
-                return Check(
-                    "clock", False, "no symbols come: step 1 returns one in each symbol's time", "clock"
-                )
-            if abs(period / asked - 1) < 0.015:  # the loop's integrator can make up for so little
-                continue
-            detail = f"with the loop open, a symbol comes every {period:.4g} samples, in place of {asked:g}"
-            if abs(period / asked - 0.5) < 0.01:
-                detail += "; the strobes between the symbols are for the detector alone"
-            # A drive that is stuck at its limit also changes the period, but by a part of it.
-            miscounts = (
-                abs(period / asked - 1) > 0.3 or min(abs(abs(period - asked) - k) for k in (1, 2)) < 0.02
-            )
-            return Check("clock", False, detail, "clock" if miscounts else None)
+            if not _keeps_time(strobes):
+                period, asked = _period(strobes), case.samples_per_symbol
+                measured = f"a symbol comes every {period:.4g} samples, in place of {asked:g}"
+                measured = f"with the loop open, {measured}" if period < math.inf else "no symbols come"
+                return self._why_the_period_is_wrong(case, period).failure("clock", measured)
         return Check("clock", True, f"a symbol every {self._cases[0].samples_per_symbol:g} samples")
 
     def matched_filter(self) -> Check:
-        plots, losses = [], []
+        plots, losses = list[Plot](), list[float]()
         for case, strobes in zip(self._cases, self._open, strict=True):
             # With many samples a symbol, the interpolator hardly shows in the response.
             period = round(self._cases[0].samples_per_symbol)
             case = case._replace(samples_per_symbol=period, level=strobes.signal.case.level)
             response, taps = self._probe.impulse_response(case), case.taps
             if np.abs(response).max() < 1e-4:
-                detail = "the symbols do not follow the input: each is the sum of h[n]·past[n], interpolated"
+                detail = "the symbols do not follow the input's Q: each is a complex sum of h[n]·past[n]"
                 return Check("matched filter", False, detail)
             matches = np.correlate(np.tile(response, 2), taps)[: len(response)]
             best = int(np.abs(matches).argmax())
@@ -119,7 +133,12 @@ class Parts:
 
     @property
     def keeps_remainder(self) -> bool:
-        return abs(_period(self._uneven) / _UNEVEN_SAMPLES_PER_SYMBOL - 1) < 0.015
+        return _keeps_time(self._uneven)
+
+    def takes_nearest_sample(self, case: Case) -> bool:
+        strobes = self._probe.strobes(signal_of(case, np.linspace(0, 0.5, 500)), None)
+        steps = np.diff(strobes.times)
+        return strobes.are_seen and np.allclose(steps, np.round(steps))
 
     def interpolator(self) -> Check:
         strobes = self._uneven
@@ -131,9 +150,10 @@ class Parts:
                 "a constant comes out at a size that depends on mu; the samples' weights must add up to 1"
             )
             return Check("interpolator", False, detail, "interpolator")
+        if not strobes.are_seen:
+            return Check("interpolator", False, "a ramp does not come out as a ramp: x must be linear in z")
         n = np.arange(len(strobes.at))
-        errors = np.nan_to_num(strobes.times - _UNEVEN_SAMPLES_PER_SYMBOL * n, nan=1e3 * (n % 2))
-        errors -= np.polyval(np.polyfit(n, errors, 1), n)
+        errors = strobes.times - np.polyval(np.polyfit(n, strobes.times, 1), n)
         due, ends = (strobes.times - errors) % 1, np.array([0, 1])
         curves = [Curve("right", ends, ends, True), Curve("yours", due, due + errors, style="dots")]
         plots = [Plot("Strobes between two samples", "where it was due", "where it fell", curves)]

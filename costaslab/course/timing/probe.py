@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from costaslab.course.loop_fit import LoopFit, fit_loop, least_squares_fit
+from costaslab.course.loop_fit import LoopFit, fit_loop
 from costaslab.course.timing.signals import Case, Signal, signal_of
 from dsp.carrier.loop_design import gains
 from dsp.core.arrays import Array
@@ -28,23 +28,25 @@ _BINS = 16
 
 Filtered = Callable[[float], Array]
 """Gives the matched filter's output, that many symbols after each strobe."""
+Formula = Callable[[Filtered], Array]
 
 
-def _early_late(spacing: float) -> Callable[[Filtered], Array]:
-    return lambda x: x(-spacing) ** 2 - x(spacing) ** 2
+def _early_late(spacing: float) -> list[Formula]:
+    return [
+        lambda x: x(-spacing) ** 2 - x(spacing) ** 2,
+        lambda x: x(0) * (x(-spacing) - x(spacing)),
+        lambda x: np.sign(x(0)) * (x(-spacing) - x(spacing)),
+    ]
 
 
 # Each is positive when the strobes are late. A detector is known by whichever of its forms fits best.
-DETECTORS: dict[str, list[Callable[[Filtered], Array]]] = {
+DETECTORS: dict[str, list[Formula]] = {
     "gardner": [lambda x: x(-0.5) * (x(0) - x(-1)), lambda x: x(-0.5) * (np.sign(x(0)) - np.sign(x(-1)))],
-    "early-late": [
-        *(_early_late(spacing) for spacing in (0.0625, 0.125, 0.25, 0.5)),
-        *(lambda x, d=d: x(0) * (x(-d) - x(d)) for d in (0.0625, 0.25, 0.5)),  # type: ignore[misc]
-        *(lambda x, d=d: np.sign(x(0)) * (x(-d) - x(d)) for d in (0.0625, 0.25, 0.5)),  # type: ignore[misc]
-    ],
+    "early-late": [form for spacing in (0.0625, 0.125, 0.25, 0.5) for form in _early_late(spacing)],
     "mueller-muller": [lambda x: np.sign(x(0)) * x(-1) - np.sign(x(-1)) * x(0)],
 }
 _RECOGNIZED = 0.35  # the share of the strobes' moves that the right formula may leave unexplained
+_SECOND_ORDER = 0.5  # the same for their delay, where a right loop's own jitter leaves up to 0.3
 
 
 class Strobes(NamedTuple):
@@ -91,6 +93,23 @@ def _around(signal: Signal, times: Array) -> Filtered:
     return functools.cache(
         lambda later: signal.filtered_at(times + later * signal.case.samples_per_symbol).real
     )
+
+
+def _loop_that_follows(sent: Array, delay: Array, guess: tuple[float, float]) -> LoopFit:
+    """Return the gains whose H(z) turns the sender's delay into that of the strobes.
+
+    Fitting the drive to the error would be biased, as a timing detector's own noise is in both.
+    """
+    from scipy.optimize import least_squares  # slow to import
+    from scipy.signal import lfilter
+
+    def misfit(loop_gains: Array) -> Array:
+        a, b = loop_gains
+        difference = lfilter([0, a + b, -a], [1, a + b - 2, 1 - a], sent) - delay
+        return np.asarray(difference - difference.mean())
+
+    best = least_squares(misfit, guess, bounds=([1e-4, 0], [1, 0.2]), x_scale=guess)
+    return LoopFit(float(best.x[0]), float(best.x[1]), float(np.std(best.fun) / (np.std(delay) + 1e-30)))
 
 
 class Probe:
@@ -186,13 +205,10 @@ class Probe:
         times = strobes.times[first : first + steps * length]
         if len(times) < steps * length or not strobes.are_seen:
             return None
-        # Summed, the moves give the strobes' delay, in which the detector's own noise counts for little.
         delay = times / case.samples_per_symbol - np.arange(len(times))
-        errors, n = np.cumsum(np.append(0, signal.lateness(times)[:-1])), np.arange(len(times)) / len(times)
-        columns = [-errors, -np.cumsum(errors), np.ones(len(n)), n, n**2]
-        weights, unexplained = least_squares_fit(columns, delay - delay.mean())
-        if weights[0] <= 0 or unexplained > _RECOGNIZED:
+        sent = size * (is_delayed[settling * length :][: len(delay)] - 1)
+        fit = _loop_that_follows(sent, delay, gains(self.bandwidth, self.damping))
+        if fit.unexplained > _SECOND_ORDER:
             return None
         directions = np.resize([-1, 1], (steps, 1))
-        response = 0.5 + np.mean(directions * delay.reshape(steps, length), axis=0) / size
-        return LoopFit(float(weights[0]), float(weights[1]), unexplained), response
+        return fit, 0.5 + np.mean(directions * delay.reshape(steps, length), axis=0) / size

@@ -43,7 +43,7 @@ def test_taps_may_be_taken_for_the_signals_own_size():
             "Gardner's detector is fed back with the wrong sign",
         ),
         (("return x", "return self.middle"), "loop", "returns the strobe between"),
-        (("theta**2", "theta * 8"), "loop", "the integrator and β"),
+        (("self.integrator +=", "self.integrator -="), "loop", "the integrator and β"),
     ],
 )
 def test_a_classic_mistake_is_named(edits, stage, words):
@@ -72,7 +72,7 @@ def test_the_skeleton_points_to_each_step_in_turn():
             "self.beta = 0.0": "k1 = gardner_slope(taps, samples_per_symbol)\n"
             "        theta = 2 * bandwidth / (damping + 1 / (4 * damping))\n"
             "        self.alpha, self.beta = 2 * damping * theta / k1, theta**2 / k1",
-            "e = 0.0": "e = (self.middle.conjugate() * (x - self.previous)).real",
+            " e = 0.0": " e = (self.middle.conjugate() * (x - self.previous)).real",
             "return x": "self.wait -= (self.alpha * e + self.integrator) * self.period; return x",
         },
         {"self.previous = x": "self.previous = x; self.integrator += self.beta * e"},
