@@ -179,8 +179,11 @@ def _unlike_a_loop(loop: Subject, path: ForwardPath, filter_check: str) -> Check
                 if same(*(got.c * np.exp(turn * np.roll(got.phi, lag)) for got in (first, second))):
                     detail = "z is not a fixed sum of taps times past inputs: check the sum and its indices"
                     return Check(filter_check, False, detail, "filter")
-        magnitudes = np.abs(first.c)
-        if same(magnitudes, np.abs(second.c)) and not same(magnitudes, np.roll(magnitudes, 1)):
+        magnitudes = np.abs(first.c[-256:])
+        like_noise = magnitudes.max() < 8 * np.median(magnitudes) and not same(
+            magnitudes, np.roll(magnitudes, 1)
+        )
+        if like_noise and same(magnitudes, np.abs(second.c)):
             return multiplier("the multiplier turns z, but not by the phi that step returns")
     if not path.has_arm_filters and min(path.unexplained) < EXACT:  # both arms share the filter
         wrong = "c1" if path.unexplained[0] > EXACT else "c2"

@@ -83,11 +83,10 @@ def _measure(response: "StepResponse", shape: Shape) -> Measured | None:
     )
 
 
-def wrong_sign(loop: Subject, path: ForwardPath) -> Cause:
+def wrong_sign(loop: Subject) -> Cause:
     measured = "the feedback has the wrong sign, so the loop runs away from lock"
     if loop.mirrored:
-        # Many books give a mixer loop that sign, and then it is q that lacks a minus.
-        return Cause(f"{measured}: {MIRRORED}", None if path.has_arm_filters else "multiplier")
+        return Cause(f"{measured}: {MIRRORED}", "multiplier")
     if works_in_another_mode(loop):
         return Cause(f"{measured}: q has the wrong sign in this mode", "detector")
     return Cause(f"{measured}: check the sign of q, and that the drive is added to phi", None)
@@ -220,7 +219,7 @@ def _cause_from_gains(found: Sequence[Measured], loop: Subject, shape: Shape, pa
     ratios = np.array([m.gains / m.right for m in found])
     scaled_alike = np.allclose(ratios[:, 0], ratios[:, 1], _MATCH, 0)
     if scaled_alike and np.all(ratios < 0):
-        return wrong_sign(loop, path)
+        return wrong_sign(loop)
     if np.allclose(ratios, 1, 2 * _MATCH):
         # The phase margin is 65° at a crossover of about k1·α, and a delay takes that times itself away.
         if path.delay_in_loop * max(m.gains[0] for m in found) > 0.7:
@@ -257,7 +256,7 @@ def likely_cause(responses: Sequence["StepResponse"], feedback: Feedback, path: 
     if all(response.is_first_order for response in responses):
         return _NO_INTEGRATOR
     if feedback.unexplained < 0.5 and feedback.alpha < 0 and not responses[0].locked:
-        return wrong_sign(loop, path)
+        return wrong_sign(loop)
     if works_in_another_mode(loop):
         return Cause(
             "another mode has a known detector and this one has not, so look at q and its k1", "detector"

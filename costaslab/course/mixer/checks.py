@@ -71,7 +71,7 @@ class _Mixer:
             return Cause("", None)
         (gain, integral), delay = self._gains, self._delay + 1
         if gain < 0 and integral <= 0:
-            return wrong_sign(loop, self._path)
+            return wrong_sign(loop)
         if gain <= 0 or integral < 0 or integral > max(gain**2, gain / (2 * delay)):
             return Cause("the drive's sum of q is too large beside its gain·q, or of the other sign", "gains")
         # A first-order loop oscillates when gain·delay reaches π/2, and holds an offset of up to gain/2.
@@ -179,11 +179,12 @@ class _Mixer:
 def _check_vco_length(loop: Subject, settings: Settings) -> Check:
     """The output's level follows the VCO's length. An AGC's drift dies away, and the VCO's does not."""
     quarter = loop.samples(0.25)
-    c = loop.run(loop.carrier(1 + loop.radians(settings.pull_in_hz) * np.arange(loop.idle + 6 * quarter))).c
-    changes = np.diff(np.log([rms(part) + 1e-300 for part in np.split(c[-5 * quarter :], 5)]))
+    got = loop.run(loop.carrier(1 + loop.radians(settings.pull_in_hz) * np.arange(loop.idle + 6 * quarter)))
+    stays_near = rms(got.drive[-quarter:]) < loop.radians(100)  # a VCO that runs off loses the signal too
+    changes = np.diff(np.log([rms(part) + 1e-300 for part in np.split(got.c[-5 * quarter :], 5)]))
     drift = float(changes.mean())
     if abs(drift) > _LEAST_DRIFT:
-        if np.allclose(changes, drift, 0.2, 0):
+        if stays_near and np.allclose(changes, drift, 0.2, 0):
             return changing_length(math.expm1(4 * drift), "in a second")._replace(name="VCO length")
         # So much growth can unsettle the loop, and then the level is no guide.
         if abs(drift) > 0.1 and (failure := check_length(loop.student, loop.arguments)):

@@ -5,7 +5,8 @@ from math import cos, pi, sin
 
 class Loop:
     def __init__(self, rate, carrier, bandwidth, damping, amplitude):
-        self.length = round(3 * rate / carrier)  # stage: filter
+        length = round(3 * rate / carrier)  # stage: filter
+        self.length = min(length, 1000)
         self.ring, self.at, self.total = [0j] * self.length, 0, 0j
         theta = 2 * bandwidth / rate / (damping + 0.25 / damping)  # stage: gains
         k1 = amplitude**2 / 4  # stage: gains
