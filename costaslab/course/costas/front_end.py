@@ -183,7 +183,7 @@ def _unlike_a_loop(loop: Subject, path: ForwardPath, filter_check: str) -> Check
         like_noise = magnitudes.max() < 8 * np.median(magnitudes) and not same(
             magnitudes, np.roll(magnitudes, 1)
         )
-        if like_noise and same(magnitudes, np.abs(second.c)):
+        if like_noise and same(magnitudes, np.abs(second.c[-256:])):
             return multiplier("the multiplier turns z, but not by the phi that step returns")
     if not path.has_arm_filters and min(path.unexplained) < EXACT:  # both arms share the filter
         wrong = "c1" if path.unexplained[0] > EXACT else "c2"

@@ -122,6 +122,11 @@ WRONG = [
         "c2 is at fault: one of its terms has the wrong",
     ),
     (("c2 = imag", "c2 = -imag", "- real * math.sin", "+ real * math.sin"), "multiplier", "opposite sign"),
+    (
+        ("cos(phi)", "cos(2 * phi)", "sin(phi)", "sin(2 * phi)"),
+        "multiplier",
+        "not by the phi that step returns",
+    ),
     (("return c1, c2", "return c2, c1"), "multiplier", "before c1"),
     (("c1, c2, phi\n", "c1, c2, math.degrees(phi)\n"), "vco", "in degrees"),
     (("2 * math.pi * carrier", "360 * carrier"), "vco", "in degrees"),
