@@ -1,35 +1,35 @@
-"""Keeps compiled kernels on disk, so that only the first run has to compile them.
+"""Gives numba's cache a folder that is never stale, so that only the first run has to compile.
 
-numba chooses the folder and turns a kernel into bytes. The files are ours, because numba's own
-have two weaknesses. They are renewed only when the kernel's own file is edited, although the
-machine code also holds the functions and constants that the kernel takes from other files. And
-they have no checksum, so a damaged one breaks or crashes every later run.
-
-Each entry is one file, named `MODULE.PYTHON.SOURCES.KEY.cached`. SOURCES is a digest of the
-module and of every file in `dsp` that it imports, directly or not. KEY is a digest of the kernel's
-name, its argument types and the processor.
+numba renews a kernel only when its own file is edited, although the machine code also holds what the kernel
+takes from other files. So the folder is named by a digest of all of `dsp`, and outdated ones are deleted.
+numba's files also have no checksum, and a damaged one would break or crash every later run. So each gets a
+CRC at its end, where numba does not look, and one that fails it is deleted as the program starts.
 """
 
+import atexit
 import contextlib
 import functools
 import hashlib
-import pickle
-import re
+import io
+import os
+import shutil
 import sys
+import tempfile
+import zlib
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+import dsp.core.compiler  # noqa: F401 (it must come before numba)
+
+# isort: split
 import numba
-from numba.core import caching, serialize
+import numpy as np
+from numpy.typing import NDArray
 
-_DSP = Path(__file__).parent.parent
-_CHECKSUM_BYTES = hashlib.sha256().digest_size
-
-# Matches `import dsp.a.b` and `from dsp.a import b, c`. Parsing the files would slow every start,
-# and the linter allows no other form of import.
-_IMPORT = re.compile(r"^[ \t]*(?:from|import) dsp\b([\w.]*)(?: import (\([^)]*\)|.*))?", re.MULTILINE)
+_DSP = Path(__file__).resolve().parent.parent
+_INTACT = 0x2144DF1C  # the CRC-32 of any bytes that end in their own CRC-32
 
 
 @dataclass
@@ -43,148 +43,112 @@ class CacheHealth:
 health = CacheHealth()
 
 
-def _version(path: Path) -> tuple[int, int] | None:
-    """Return the time of a file's last change and its size, or None if it is gone."""
+def _digest(value: object) -> str:
+    return hashlib.sha256(repr(value).encode()).hexdigest()[:10]
+
+
+def _versions() -> dict[Path, int]:
+    """Return when each source file was last changed."""
+    return {path: path.stat().st_mtime_ns for path in sorted(_DSP.rglob("*.py")) if path.is_file()}
+
+
+_VERSIONS_AT_START = _versions()
+
+
+def _is_writable(folder: Path) -> bool:
+    """Only trying can tell. A temporary file will not do, since on Windows it is tried again for ever."""
     try:
-        status = path.stat()
+        folder.mkdir(parents=True, exist_ok=True)
+        (trial := folder / f"trial-{os.getpid()}").touch()
+        trial.unlink(missing_ok=True)
     except OSError:
-        return None
-    return status.st_mtime_ns, status.st_size
+        return False
+    return True
 
 
-_VERSIONS_AT_START = {path: _version(path) for path in _DSP.rglob("*.py")}
+def _choose_folder() -> Path | None:
+    """Return the first place that can be written. A read-only installation's kernels are copied there."""
+    # Several installations may share a place, and several Pythons an installation. The module's name changes
+    # if a user has a `dsp` of their own.
+    owner = f"kernels-{_digest((_DSP, sys.implementation.cache_tag, __name__))}"
+    sources = [zlib.crc32(path.read_bytes()) for path in _VERSIONS_AT_START]
+    name = f"{owner}-{_digest((sources, numba.__version__, np.__version__))}"
+    own = _DSP / "__pycache__" / name
+    users = os.getenv("LOCALAPPDATA") or os.getenv("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
+    chosen = [Path(numba.config.CACHE_DIR, name).absolute()] if numba.config.CACHE_DIR else []
+    folder = next(filter(_is_writable, [*chosen, own, Path(users, "costaslab", name)]), None)
+    with contextlib.suppress(OSError):
+        if folder is None:
+            health.write_error = "no cache folder is writable"
+            folder = Path(tempfile.mkdtemp(prefix="costaslab-"))
+            atexit.register(shutil.rmtree, folder, ignore_errors=True)
+        for outdated in set(folder.parent.glob(f"{owner}-*")) - {folder}:
+            shutil.rmtree(outdated, ignore_errors=True)
+        if folder not in (*chosen, own) and not any(folder.iterdir()):
+            for stored_file in filter(Path.is_file, own.rglob("*")):  # copytree would copy "read-only" too.
+                (copy := folder / stored_file.relative_to(own)).parent.mkdir(exist_ok=True)
+                shutil.copyfile(stored_file, copy)
+    return folder
 
 
 @functools.cache
-def _read_source(path: Path, version: tuple[int, int] | None) -> tuple[bytes, frozenset[Path]]:
-    """Return a digest of one version of a source file, and the files in `dsp` that it imports."""
-    source = path.read_bytes()
-    candidates = []
-    for dotted_name, imported_names in _IMPORT.findall(source.decode(errors="replace")):
-        module = _DSP.joinpath(*dotted_name.split("."))
-        for place in (module, *(module / name for name in re.findall(r"\w+", imported_names))):
-            candidates += [place.with_suffix(".py"), place / "__init__.py"]
-    return hashlib.sha256(source).digest(), frozenset(_VERSIONS_AT_START.keys() & candidates)
-
-
-def _sources_digest(source: Path) -> str | None:
-    """Return a digest of `source` and all that it imports from `dsp`.
-
-    Return None if one of these files has been edited since the program started. We then cannot
-    tell which version of it Python has loaded.
-    """
-    digests: dict[Path, bytes] = {}
-    waiting = {source}
-    while waiting:
-        path = waiting.pop()
-        version = _version(path)
-        if version is None or version != _VERSIONS_AT_START.get(path, version):
-            return None
-        digests[path], imports = _read_source(path, version)
-        waiting |= imports - digests.keys()
-    return _short_digest((numba.__version__, [digests[path] for path in sorted(digests)]))
-
-
-def _short_digest(value: object) -> str:
-    return hashlib.sha256(repr(value).encode()).hexdigest()[:16]
-
-
-def _describe(key: Any) -> object:
-    """Spell out a key. numba's name for a NamedTuple type leaves out the order of its fields."""
-    if isinstance(key, tuple):
-        return [_describe(part) for part in key]
-    if isinstance(key, numba.types.BaseNamedTuple):
-        return key.instance_class.__module__, str(key), key.fields, _describe(tuple(key.types))
-    if isinstance(key, numba.types.BaseTuple):
-        return "tuple", _describe(tuple(key.types))
-    if isinstance(key, numba.core.typing.Signature):
-        return _describe((key.return_type, *key.args))
-    return str(key)
-
-
-class Entries:
-    """The stored entries of one kernel. numba calls `load`, `save` and `flush`."""
-
-    def __init__(self, function: Callable[..., Any], folder: Path, sources_digest: str) -> None:
-        self._source = Path(function.__code__.co_filename)
-        self._kernel = (function.__module__, function.__qualname__, function.__code__.co_firstlineno)
-        self._folder = folder
-        self._module_prefix = f"{self._source.stem}.{sys.implementation.cache_tag}."
-        self._current_prefix = f"{self._module_prefix}{sources_digest}."
-
-    def _path(self, key: object) -> Path:
-        return self._folder / f"{self._current_prefix}{_short_digest(_describe((self._kernel, key)))}.cached"
-
-    def load(self, key: object) -> Any:
-        """Return what was saved under `key`, or None if it is missing or damaged."""
-        try:
-            content = self._path(key).read_bytes()
-        except OSError:
-            return None
-        checksum, payload = content[:_CHECKSUM_BYTES], content[_CHECKSUM_BYTES:]
-        if hashlib.sha256(payload).digest() == checksum:
-            # An intact entry can still fail to load, in any way, after a library has been replaced.
-            with contextlib.suppress(Exception):
-                return pickle.loads(payload)
-        health.damaged_entries += 1
+def _folder() -> Path | None:
+    """Return the folder, with no damaged file in it; or None if there is no such folder to be had."""
+    if (folder := _choose_folder()) is None:
         return None
+    try:
+        for path in [*folder.glob("*/*.nb[ic]"), *folder.glob("*.npy")]:
+            with contextlib.suppress(FileNotFoundError):  # Another process has got there first.
+                if zlib.crc32(path.read_bytes()) != _INTACT:
+                    path.unlink()
+                    health.damaged_entries += 1
+    except OSError as error:
+        health.write_error = f"cannot use {folder} ({error.strerror})"
+        return None
+    return folder
 
-    def save(self, key: object, value: object) -> None:
-        """Store `value`. A full or read-only disk costs the cache, and not the run."""
-        payload = serialize.dumps(value)
-        self._remove_outdated()
+
+def _store(write: Callable[[], object], folder: Path, pattern: str) -> None:
+    """Call `write`, and end each file that it made in a CRC. A full disk costs the cache, and not the run."""
+    try:
+        if _versions() != _VERSIONS_AT_START:  # We cannot tell which version Python has loaded.
+            return
+        write()
+        for path in folder.glob(pattern):
+            with path.open("r+b") as file:
+                if (crc := zlib.crc32(file.read())) != _INTACT:
+                    file.write(crc.to_bytes(4, "little"))
+    except OSError as error:
+        health.write_error = f"cannot write to {folder} ({error.strerror})"
+
+
+def compiled_and_cached(function: Callable[..., Any], options: dict[str, Any]) -> Any:
+    """Return `numba.njit(**options)` of the function, with its machine code kept on disk if that can be."""
+    if folder := _folder():
+        usual_folder, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
         try:
-            # Replace the file, because it may belong to another user. If two processes write at
-            # once, the worst result is a wrong checksum.
-            self._path(key).unlink(missing_ok=True)
-            self._path(key).write_bytes(hashlib.sha256(payload).digest() + payload)
-        except OSError as error:
-            health.write_error = f"cannot write to {self._folder} ({error.strerror})"
-
-    def flush(self) -> None:
-        """Forget the entries of this kernel's module."""
-        for path in self._folder.glob(f"{self._module_prefix}*.cached"):
-            path.unlink(missing_ok=True)
-
-    def _remove_outdated(self) -> None:
-        """Delete the entries of this module's earlier versions, and of modules that are gone."""
-        with contextlib.suppress(OSError):
-            for path in self._folder.glob("*.cached"):
-                if path.name.startswith(self._module_prefix):
-                    outdated = not path.name.startswith(self._current_prefix)
-                else:
-                    outdated = not self._source.with_stem(path.name.partition(".")[0]).exists()
-                if outdated:
-                    path.unlink(missing_ok=True)
-            for path in self._folder.glob(f"{self._source.stem}.*.nb[ic]"):  # numba's own format
-                path.unlink(missing_ok=True)
-
-
-class _KernelCache(caching.FunctionCache):  # type: ignore[misc]
-    """numba's cache of one function, with our files in place of its own."""
-
-    def __init__(self, function: Callable[..., Any], sources_digest: str) -> None:
-        super().__init__(function)
-        self.entries = self._cache_file = Entries(function, Path(self.cache_path), sources_digest)
-
-    def save_overload(self, signature: object, compiled: object) -> None:
-        try:
-            super().save_overload(signature, compiled)
-        except OSError as error:  # numba tries the folder before it calls `Entries.save`
-            health.write_error = f"cannot write to {self.cache_path} ({error.strerror})"
-
-
-def enable_cache(dispatcher: Any) -> None:
-    """Let a function that `numba.njit` returned keep its machine code on disk, if that is possible."""
-    function = dispatcher.py_func
-    if sources_digest := _sources_digest(Path(function.__code__.co_filename)):
-        try:
-            dispatcher._cache = _KernelCache(function, sources_digest)
+            dispatcher = numba.njit(cache=True, **options)(function)
         except RuntimeError:  # numba's way to say that it has tried all its folders
-            health.write_error = "no cache folder is writable"
+            dispatcher = None
+        finally:
+            numba.config.CACHE_DIR = usual_folder
+        if dispatcher and (place := Path(dispatcher.stats.cache_path)).parent == folder:
+            save = dispatcher._cache.save_overload  # the one private name that is used here
+            pattern = f"*{function.__name__}-{function.__code__.co_firstlineno}.*.nb[ic]"
+            dispatcher._cache.save_overload = lambda *entry: _store(lambda: save(*entry), place, pattern)
+            return dispatcher
+        health.write_error = "no cache folder is writable"
+    return numba.njit(**options)(function)
 
 
-def entries_of(kernel: object) -> Entries | None:
-    """Return the stored entries of a kernel, or None if it has no cache."""
-    cache = getattr(kernel, "_cache", None)
-    return cache.entries if isinstance(cache, _KernelCache) else None
+def stored(name: str, compute: Callable[[], NDArray[Any]]) -> NDArray[Any]:
+    """Return an array that is slow to `compute`, from the cache if it is there under `name`."""
+    if (folder := _folder()) is None:
+        return compute()
+    path = folder / f"{_digest(name)}.npy"
+    with contextlib.suppress(OSError):
+        if zlib.crc32(content := path.read_bytes()) == _INTACT:  # Another process may be writing it.
+            return np.asarray(np.load(io.BytesIO(content)))
+    values = compute()
+    _store(lambda: np.save(path, values), folder, path.name)
+    return values

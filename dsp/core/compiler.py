@@ -1,6 +1,7 @@
-"""Loads numba, and mends two faults of its packaging that our users would otherwise meet."""
+"""Loads numba, and mends faults of its packaging that our users would otherwise meet."""
 
 import ctypes
+import os
 import sys
 from importlib.util import find_spec
 from pathlib import Path
@@ -42,3 +43,5 @@ def _free_pass_managers() -> None:
 
 RUNTIME_IS_BORROWED = _load_cpp_runtime()
 _free_pass_managers()
+# numba colours a message for every statement that it compiles, and swaps sys.stdout each time to do so.
+os.environ.setdefault("NUMBA_DISABLE_ERROR_MESSAGE_HIGHLIGHTING", "1")

@@ -25,9 +25,9 @@ import numba
 import numpy as np
 from numba.core import event
 from numba.extending import register_jitable
-from numpy.typing import NDArray
 
-from dsp.core.cache import enable_cache, entries_of
+from dsp.core.cache import compiled_and_cached
+from dsp.core.first_run import LinkedOnce
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -54,9 +54,7 @@ def kernel(function: F, **options: Any) -> F:
     if not compiling_enabled():
         # Phase accumulators wrap around on purpose. Machine code does so in silence, but numpy warns.
         return np.errstate(over="ignore")(function)
-    compiled = numba.njit(**(_OPTIONS | options))(function)
-    enable_cache(compiled)
-    return cast(F, compiled)
+    return cast(F, compiled_and_cached(function, _OPTIONS | options))
 
 
 def common_kernel(function: F) -> F:
@@ -107,22 +105,6 @@ def summing_inline(function: F) -> F:
     return lean_kernel(function, forceinline=True, fastmath={"contract", "reassoc", "nsz"})
 
 
-def stored_beside(compiled: Any, name: str, compute: Callable[[], NDArray[Any]]) -> NDArray[Any]:
-    """Return an array that is slow to make, from the cache if it is there.
-
-    The array is stored under `name` with the kernel `compiled`. It is made again, by calling
-    `compute`, whenever that kernel's sources change.
-    """
-    entries = entries_of(compiled)
-    if entries is None:
-        return compute()
-    values: NDArray[Any] | None = entries.load(name)
-    if values is None:
-        values = compute()
-        entries.save(name, values)
-    return values
-
-
 class _CompileListener(event.Listener):  # type: ignore[misc]
     """Reports each kernel, and holds off the garbage collector, which would add a tenth to the time."""
 
@@ -130,19 +112,21 @@ class _CompileListener(event.Listener):  # type: ignore[misc]
     _depth, _was_collecting = 0, False  # numba's lock lets only one thread compile
 
     def on_start(self, happening: Any) -> None:
+        # A user's own loop is compiled in every run, and is no kernel.
+        is_kernel = _OPTIONS.keys() <= happening.data["dispatcher"].targetoptions.keys()
         if not self._depth:
-            self._was_collecting = gc.isenabled()
+            self._was_collecting, LinkedOnce.in_a_kernel = gc.isenabled(), is_kernel
             gc.disable()
         self._depth += 1
-        dispatcher = happening.data["dispatcher"]
-        # A user's own loop is compiled in every run, and is no kernel.
-        if self.callback and _OPTIONS.keys() <= dispatcher.targetoptions.keys():
+        if self.callback and is_kernel:
             self.callback()
 
     def on_end(self, happening: Any) -> None:
         self._depth -= 1
-        if not self._depth and self._was_collecting:
-            gc.enable()
+        if not self._depth:
+            LinkedOnce.in_a_kernel = False
+            if self._was_collecting:
+                gc.enable()
 
 
 _LISTENER = _CompileListener()

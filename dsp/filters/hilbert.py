@@ -6,7 +6,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from dsp.core.arrays import Array, vector
-from dsp.core.jit import kernel, stored_beside
+from dsp.core.cache import stored
+from dsp.core.jit import kernel
 from dsp.core.limits import MAX_TAPS, SettingError, choice, whole
 from dsp.filters.fir import Delay, Fir
 
@@ -26,7 +27,7 @@ def _design(design: str, length: int) -> Array:
     n = np.arange(length) - length // 2
     if design == "remez":
         edge = 0.05 * 32 / (length - 1)  # 0.1 of Nyquist at 33 taps, lower with more
-        taps = stored_beside(_analytic, f"remez-{length}-{edge:.6f}", lambda: _remez(length, edge))
+        taps = stored(f"remez-{length}-{edge:.6f}", lambda: _remez(length, edge))
     else:
         taps = 2 / (np.pi * np.where(n, n, 1)) * np.hamming(length)
     return np.where(n % 2, taps, 0.0)
