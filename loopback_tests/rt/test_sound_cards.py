@@ -198,7 +198,7 @@ class Zeros:
 
 @pytest.mark.parametrize("live", [True, False])
 def test_a_callback_that_never_returns_meets_a_deadline(install, monkeypatch, live):
-    for name in ("station._LIVE_CALLBACK_SECONDS", "station._FILE_CALLBACK_SECONDS"):
+    for name in ("stream._LIVE_CALLBACK_SECONDS", "stream._FILE_CALLBACK_SECONDS"):
         monkeypatch.setattr(f"rt.engine.{name}", 0.2)
     monkeypatch.setattr("rt.devices.file._CLOSE_SECONDS", 0.1)
     install([card("USB", "ALSA", 1)])
