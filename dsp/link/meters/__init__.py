@@ -83,7 +83,9 @@ class Meters:
         self._lock_began = 0
         self.lock_time: float | None = None
         self._only_tones, self._losses = False, 0
-        self._clock = ClockMeter(self._link.samples_per_symbol)
+        self._clock = ClockMeter(
+            self._link.samples_per_symbol, pulses_overlap=self._link.pulse.shape == "hann"
+        )
         self.decoded = False
         """Set it once something has been decoded, which proves the baud rate right."""
         self._declared_at = 0

@@ -11,6 +11,8 @@ _SPACING = 32  # symbols between the points of the fit
 _SETTLING = 2  # points at the start of a run, while the timing loop still moves
 _HELD_BACK = 4  # points, since a lock outlasts its signal by about 128 symbols
 _FEWEST_POINTS = 6
+# PSK31's pulses overlap, so its timing leans on the data, and a short run can be straight and yet tilted.
+_FEWEST_POINTS_OF_OVERLAPPING_PULSES = 16
 _FEWEST_REVERSALS = 3  # among a point's symbols; with fewer, the timing loop has only been coasting
 # A reading is given if the line is sure to a tenth of a symbol over the whole run. Neighbouring points wander
 # together, so that takes many standard errors, and a limit on the scatter too.
@@ -79,7 +81,8 @@ def _add(values: Array, times: Array, locked: Array, period: float, held: Array,
 class ClockMeter:
     """Fits a line to the symbols' times against their count, over the longest unbroken run in lock."""
 
-    def __init__(self, samples_per_symbol: float) -> None:
+    def __init__(self, samples_per_symbol: float, pulses_overlap: bool = False) -> None:
+        self._fewest_points = _FEWEST_POINTS_OF_OVERLAPPING_PULSES if pulses_overlap else _FEWEST_POINTS
         self._period, self._fit, self._held = samples_per_symbol, record(_Fit), np.zeros(_HELD_BACK)
 
     @property
@@ -87,7 +90,7 @@ class ClockMeter:
         """Positive when the sender is fast, and None until a run has been long enough."""
         fit = self._fit
         points, scatter = int(fit.best_points), float(fit.best_scatter)
-        if points < _FEWEST_POINTS or scatter > _MOST_SCATTER * max(points / _WANDER_POINTS, 1) ** 0.5:
+        if points < self._fewest_points or scatter > _MOST_SCATTER * max(points / _WANDER_POINTS, 1) ** 0.5:
             return None
         tilt = scatter * (12 / points) ** 0.5 * (points + _SETTLING + _HELD_BACK) / points
         return 1e6 * (1 / (1 + float(fit.best_slope)) - 1) if _STANDARD_ERRORS * tilt < _TOLERANCE else None
