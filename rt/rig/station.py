@@ -156,10 +156,6 @@ class ReceivingStation:
         """The mean of that share over about the last second."""
         return self.stream.times.recent_load
 
-    @property
-    def station(self) -> Stream:
-        return self.stream
-
     def _streams(self) -> list[Stream]:
         return [self.stream] + ([self._output] if self._output and self._output is not self.stream else [])
 
