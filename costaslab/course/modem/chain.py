@@ -33,6 +33,7 @@ from rt.student.block import RunningBlock
 
 _LEVELLING_SYMBOLS = 100  # settled within half a second; 16-QAM's own changes of power move the gain by 2%
 _LEVELLING_CEILING = 4.0  # times the rms, which only the first moment of a signal reaches
+_LARGEST_PLAIN_GAIN = 1.7  # unit-energy taps at 3 samples a symbol, the fewest, have √3
 _JUDGED_SYMBOLS = 256  # over which the M-th power of spinning 16-QAM stays four standard deviations below ½
 
 
@@ -92,12 +93,21 @@ class TeachingChain(Chain):
 
     def _start_blocks(self) -> None:
         link, seconds = self.link, _LEVELLING_SYMBOLS / self.link.baud
-        self._sample_level = Agc(link.rate, seconds, ceiling=_LEVELLING_CEILING)
+        level = 1 / self._timing_gain()
+        self._sample_level = Agc(link.rate, seconds, level, ceiling=level * _LEVELLING_CEILING)
         self._symbol_level = Agc(link.baud, seconds, ceiling=_LEVELLING_CEILING)
         patterns = [pattern_symbols(link.constellation), *([] if link.mode.equalized else [LEAD_IN_WORD])]
         self._trainer = Trainer(self._equalize, self._equalizer_delay, patterns, link.constellation.symmetry)
         self._held_locked = np.zeros(0, bool)  # for the symbols that are inside the trainer
         self._judged, self._is_aligned, self._nudge = np.zeros(0, complex), self._has_loop, 1 + 0j
+
+    def _timing_gain(self) -> float:
+        """Return the gain of a matched filter that was not divided by the pulse's energy, and otherwise 1."""
+        timing = self.blocks["timing"]
+        symbols = timing.run_or_fall_silent(np.ones(self.link.samples(2 * self.link.pulse.span + 8), complex))
+        timing.reset()
+        gain = float(np.abs(symbols.values[-1:]).sum())
+        return gain if gain > _LARGEST_PLAIN_GAIN else 1.0
 
     def process(self, audio: Array) -> Reception:
         self._ours.ending = self.ending
@@ -109,6 +119,7 @@ class TeachingChain(Chain):
         if "qam" in self.blocks:
             symbols, verdicts = self._synchronize(symbols, times)
         locked = self._follow_lock(reception, [] if self._has_loop else verdicts, times)
+        locked &= not self.ending  # the input's end has cut off the last pulses
         if "equalizer" in self.blocks:
             # It must not learn the angle of a Synchronizer's false lock.
             symbols = self._trainer.process(symbols if self._has_loop else symbols * locked)

@@ -181,12 +181,13 @@ def _arguments_for(link: Link, settings: LoopSettings, by_synchronizer: bool) ->
     """Return what each block's `__init__` may ask for. The user's bandwidth is that of the carrier's loop."""
     timing, qam, equalizer = (exercise_named(name).settings for name in ("timing", "qam", "equalizer"))
     period, points = link.samples_per_symbol, np.array(link.constellation.points, complex)
+    matched = np.array(link.receive_taps(), float)
     if by_synchronizer and settings.bandwidth:
         qam = replace(qam, bandwidth=settings.bandwidth / link.baud, damping=settings.damping)
     return {
         "timing": {
             "samples_per_symbol": int(period) if period.is_integer() else period,
-            "taps": np.array(link.receive_taps(), float),
+            "taps": matched / np.sum(matched**2),  # the pulse, at the height that it has in z
             "bandwidth": timing.bandwidth,
             "damping": timing.damping,
         },

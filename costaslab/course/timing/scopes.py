@@ -29,7 +29,7 @@ def scopes(recent: Recent) -> Iterator[Plot]:
     period, taps, z = recent.arguments["samples_per_symbol"], recent.arguments["taps"], recent.inputs[0]
     eye, drift = [], []
     if len(recent.reference.at) > 2 * _TRACES:
-        matched = np.convolve(z, taps[::-1])[: len(z)]
+        matched = np.convolve(z, taps[::-1] / np.sum(taps**2))[: len(z)]
         centres, _ = _instants(recent.reference, matched, round(4 * period))
         span = np.arange(-round(period), round(period) + 2)
         traces = matched.real[centres[-_TRACES - 2 : -2, None] + span]
