@@ -20,6 +20,7 @@ NAMES = (
     "satellites",
     "downlink",
     "air",
+    "delay",
     "window",
 )
 

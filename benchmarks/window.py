@@ -1,21 +1,28 @@
-"""Ten minutes over the virtual cable, in a real window on a virtual screen."""
+"""Ten minutes of `demo --loopback` with 40 ms of buffer, the window open and one core kept busy.
+
+PulseAudio hides a late reader. So the cable is recorded too, and searched for gaps in what was played.
+"""
 
 import os
 import shutil
 import subprocess
 import tempfile
 import time
+from pathlib import Path
 
 import numpy as np
 
 from benchmarks.common import COSTAS, report
+from benchmarks.delay import RATE, recorder
 from loopback_tests.sound_server import SoundServer
 
 SECONDS = float(os.environ.get("COSTAS_WINDOW_SECONDS", 600))
+LATENCY_MS = os.environ.get("COSTAS_WINDOW_LATENCY", "40")
+SHORTEST_GAP = 48  # samples of silence: a millisecond, which is two periods of the carrier
 
 
 def measure():
-    """Runs `costas rx` in this process, and counts the times that the phase scope is really painted."""
+    """Runs the demo in this process, and counts the times that the phase scope is really painted."""
     import psutil
 
     from benchmarks.common import in_process
@@ -31,7 +38,9 @@ def measure():
                 memory.append(psutil.Process().memory_info().rss / 2**20)
 
     TimeScope.paintEvent = counting
-    result = in_process("rx", "--device", "pulse", "--gui", "--seconds", SECONDS)
+    result = in_process("demo", "--loopback", "--latency", LATENCY_MS, "--gui", "--seconds", SECONDS)
+    for key in ("callback_load", "callback_late_ms"):
+        report(key, ", ".join(f"{name} {value:.3g}" for name, value in result[key].items()))
     rate = (len(painted) - 1) / (painted[-1] - painted[0])
     report(
         "frames a second",
@@ -57,12 +66,19 @@ def run():
     if not all(map(shutil.which, ("pulseaudio", "xvfb-run"))):
         return print("  skipped: it needs pulseaudio and xvfb")
     with tempfile.TemporaryDirectory() as folder, SoundServer(folder) as server:
-        with subprocess.Popen(
-            [*COSTAS, "tx", "--device", "pulse"], env=server.env(), stderr=subprocess.PIPE
-        ) as tx:
-            tx.stderr.readline()
+        busy = subprocess.Popen([COSTAS[0], "-c", "while True: pass"])
+        recording = recorder(server, Path(folder, "heard.f32"))
+        try:
             code = "from benchmarks import common, window; window.measure(); exit(bool(common.missed))"
             screen = ["xvfb-run", "-a", "-s", "-screen 0 1280x720x24"]
             failed = subprocess.call([*screen, COSTAS[0], "-c", code], env=server.env())
-            tx.kill()
-        report("all three", "no" if failed else "yes", "yes", not failed)
+        finally:
+            busy.kill()
+            recording.kill()
+        sounding = np.flatnonzero(np.abs(np.fromfile(Path(folder, "heard.f32"), np.float32)) > 1e-4)
+    sounding = sounding[sounding > sounding[-1] - (SECONDS - 1) * RATE]  # after the desk has been sounded
+    gaps = np.diff(sounding)[np.diff(sounding) > SHORTEST_GAP]
+    report(
+        "gaps in the output", f"{len(gaps)}, {1000 * gaps.sum() / RATE:.0f} ms in all", "none", not len(gaps)
+    )
+    report("the window's targets", "missed" if failed else "met", "met", not failed)

@@ -19,6 +19,7 @@ from costaslab.marking.spreadsheets import Roster, file_names, write_spreadsheet
 from dsp.core.limits import SettingError
 from loopback_tests.course import made_up_class
 from loopback_tests.course.made_up_class import ANSWER, changed, zipped
+from loopback_tests.helpers import posix_only
 
 QAM = exercise_named("qam")  # its checks need no compiler, so they are the quickest
 QAM_ANSWER = QAM.answer.read_text("utf-8")
@@ -230,6 +231,7 @@ def test_one_bad_file_in_a_folder_costs_only_its_own_row(costas, monkeypatch):
     assert rows[1][good["checks"][0]["name"]] == "pass: " + good["checks"][0]["detail"]
 
 
+@posix_only  # elsewhere the imports alone take longer than this limit
 def test_the_limit_is_on_processor_time(costas):
     napping = "import time\ntime.sleep(0.4)\nraise ValueError('woke')\nclass Loop: ..."
     write({"busy.py": "while True: pass", "asleep.py": "import time\ntime.sleep(60)", "napping.py": napping})
