@@ -136,7 +136,7 @@ def set_up() -> None:
     else:
         sys.exit(
             "Installing failed (see above). It needs the network, and ready-made packages for "
-            f"Python {stamp_for(python)['python']} on {python.platform}: see docs/install.md."
+            f"Python {stamp_for(python)['python']} on {python.platform}: see docs/reference/install.md."
         )
 
 

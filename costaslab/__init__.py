@@ -1,4 +1,4 @@
-"""A carrier-recovery lab for ordinary sound cards. docs/api.md describes these names."""
+"""A carrier-recovery lab for ordinary sound cards. docs/reference/api.md describes these names."""
 
 # ruff: noqa: F405 (the names arrive through the star import, or on first use)
 import sys

@@ -12,7 +12,7 @@ import costaslab
 from costaslab.cli import app
 from loopback_tests.helpers import ROOT
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 
 
 def blocks(page, language):
@@ -67,7 +67,10 @@ def test_the_examples(capsys, name, printed):
 
 @pytest.mark.parametrize("name", costaslab.__all__)
 def test_the_api_page_has_each_name_with_its_arguments(name):
-    page, thing = (ROOT / "docs" / "api.md").read_text("utf-8").replace(" *,", ""), getattr(costaslab, name)
+    page, thing = (
+        (ROOT / "docs" / "reference" / "api.md").read_text("utf-8").replace(" *,", ""),
+        getattr(costaslab, name),
+    )
     described = callable(thing) and name not in ("Trace", "Received")
     assert (
         f"`{name}({', '.join(inspect.signature(thing).parameters)})`" if described else f"`{name}`"
@@ -81,7 +84,9 @@ def test_troubleshooting_quotes_real_messages():
         for path in (ROOT / top).rglob("*.py")
     )
     cells = re.findall(
-        r"^\| (`.*?`) \|", (ROOT / "docs" / "troubleshooting.md").read_text("utf-8"), re.MULTILINE
+        r"^\| (`.*?`) \|",
+        (ROOT / "docs" / "reference" / "troubleshooting.md").read_text("utf-8"),
+        re.MULTILINE,
     )
     assert len(cells) > 20
     assert [quote for quote in re.findall("`(.*?)`", "".join(cells)) if quote not in source] == []

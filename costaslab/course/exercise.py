@@ -3,6 +3,7 @@
 Each has a folder, whose `__init__.py` defines `EXERCISE`. Beside that lie skeleton.txt, which `costas new`
 writes, and answer.py, the worked answer. The answer stands in for a block that a student has not written,
 and is the grey reference beside one that they have.
+A block other than a Loop has its live plots in scopes.py.
 """
 
 import dataclasses

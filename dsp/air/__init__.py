@@ -1,1 +1,1 @@
-"""The air mode's receiver, which undoes a room frame by frame. docs/air.md describes it."""
+"""The air mode's receiver, which undoes a room frame by frame. docs/radio/air.md describes it."""

@@ -1,4 +1,4 @@
-"""The packets of the course, which a student's own blocks receive. docs/course.md defines the format.
+"""The packets of the course, which a student's own blocks receive. See docs/students/course.md.
 
     lead-in, then for each 12 bytes:  sync word | 96 data bits | sync word
 

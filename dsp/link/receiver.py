@@ -1,6 +1,6 @@
 """The receiver, which runs in the audio callback: a device's samples in, and a `Reception` out.
 
-docs/receiver.md has the block diagrams.
+docs/reference/receiver.md has the block diagrams.
 """
 
 from dataclasses import dataclass, replace

@@ -1,4 +1,4 @@
-"""Format version 2 is stored data: it must stay as docs/packets.md describes it, and keep decoding."""
+"""Format version 2 is stored data: it must stay as docs/reference/packet-formats.md describes it."""
 
 from pathlib import Path
 

@@ -54,7 +54,7 @@ def test_any_demodulator_is_measured_and_watched(samples):
 
 
 def test_the_toy_framing_of_the_manual_needs_one_file_and_one_row(costas, tmp_path, monkeypatch):
-    page = (ROOT / "docs" / "receiver.md").read_text(encoding="utf-8")
+    page = (ROOT / "docs" / "reference" / "receiver.md").read_text(encoding="utf-8")
     (tmp_path / "toy.py").write_text(page.split("```py\n")[1].split("```")[0], encoding="utf-8")
     monkeypatch.syspath_prepend(tmp_path)
     monkeypatch.setitem(MODES, "toy", Mode("toy", "toy:Toy"))

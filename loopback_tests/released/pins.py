@@ -47,8 +47,8 @@ def _parameters(function):
 
 
 def public_names():
-    """The arguments of each public name, and of each method that docs/api.md mentions."""
-    page = (HERE.parent.parent / "docs" / "api.md").read_text(encoding="utf-8")
+    """The arguments of each public name, and of each method that docs/reference/api.md mentions."""
+    page = (HERE.parent.parent / "docs" / "reference" / "api.md").read_text(encoding="utf-8")
     described = {}
     for name in costaslab.__all__:
         thing = getattr(costaslab, name)

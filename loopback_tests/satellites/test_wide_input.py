@@ -117,7 +117,7 @@ def test_a_radio_s_full_rate_is_received_and_a_complex_array_needs_no_flag():
 
 def test_the_output_of_rtl_fm_in_raw_mode_is_received_from_a_pipe():
     """It is 16-bit I and Q in turn. The dongle is 2 kHz off, and has its spike on 0 Hz."""
-    page = (Path(__file__).parents[2] / "docs" / "radio.md").read_text(encoding="utf-8")
+    page = (Path(__file__).parents[2] / "docs" / "radio" / "radio.md").read_text(encoding="utf-8")
     (line,) = (line for line in page.splitlines() if line.startswith("rtl_fm -M raw"))
     sent, z = downlink(-2000, drift=-50)
     rx = launch(line.split("| costas ")[1] + " --json", stdin=subprocess.PIPE)

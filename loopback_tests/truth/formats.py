@@ -53,7 +53,7 @@ def _shift_register(mask, state, count):
 
 
 def packet_symbols(mode, text, baud):
-    """A whole transmission in packet format 1, as docs/packets.md describes it."""
+    """A whole transmission in packet format 1, as docs/reference/packet-formats.md describes it."""
     message, width = text.encode(), BITS_PER_SYMBOL[mode]
     digest = hashlib.sha256(message).digest()
     preamble = (2 * _shift_register(0x83, 1, 127) - 1) * PREAMBLE_POINT[mode]

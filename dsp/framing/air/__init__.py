@@ -1,6 +1,6 @@
 """Packet format version 2: coded frames that cross a room, from a loudspeaker to a microphone.
 
-docs/air.md describes the receiver, and docs/packets.md the format.
+docs/radio/air.md describes the receiver, and docs/reference/packet-formats.md the format.
 """
 
 import itertools

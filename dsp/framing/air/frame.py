@@ -1,4 +1,4 @@
-"""How a block of bytes becomes a frame of symbols in format version 2, which docs/packets.md describes.
+"""How bytes become a frame of symbols in format version 2 (docs/reference/packet-formats.md).
 
 bytes -> add CRC -> whiten -> encode -> repeat to fill -> interleave -> scramble -> QPSK -> add pilots
 

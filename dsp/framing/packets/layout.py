@@ -1,4 +1,4 @@
-"""The layout of a packet in format version 1, which docs/packets.md describes."""
+"""The layout of a packet in format version 1, which docs/reference/packet-formats.md describes."""
 
 import hashlib
 import struct

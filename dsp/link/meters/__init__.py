@@ -1,4 +1,4 @@
-"""The readouts. Each is right within the tolerance in docs/readouts.md, or it is None with a reason.
+"""The readouts. Each is right within the tolerance in docs/reference/readouts.md, or None with a reason.
 
 The meters keep the last few seconds, and work out a reading only when they are asked for one.
 """

@@ -56,7 +56,7 @@ def test_the_worked_answer_gives_the_figures_of_theory_and_answers_every_questio
     np.testing.assert_allclose(imaginary_arm.y[17:33], right.y[17:33], atol=1e-6)
     answers = [question.answer(exercise.settings, figures) for question in exercise.questions]
     assert "BPSK: α = 0.1 and β = 0.001" in answers[4]  # θ = 0.02, and k1 = 0.4
-    guide = (ROOT / "docs" / "lab-guide.md").read_text("utf-8")
+    guide = (ROOT / "docs" / "students" / "costas.md").read_text("utf-8")
     assert len(answers) == len(re.findall(r"\*\*Q\d+\.", guide))
 
 
