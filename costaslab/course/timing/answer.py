@@ -24,8 +24,8 @@ class Timing:
     ) -> None:
         self.period = samples_per_symbol
 
-        # Step 1a: the matched filter is the pulse, backwards.
-        self.h = np.array(taps[::-1], complex)
+        # Step 1a: the matched filter is the pulse, backwards. Dividing by its energy gives a gain of 1.
+        self.h = np.array(taps[::-1], complex) / np.sum(taps**2)
         self.past = np.zeros(len(taps), complex)  # past[n] is the input of n samples ago
         self.newer = 0j
 

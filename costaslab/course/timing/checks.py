@@ -187,10 +187,10 @@ def _cases(code: UserCode, settings: "Settings") -> list[Case]:
 
 
 def _at_the_level_of(cases: list[Case], gain: float) -> list[Case] | None:
-    """If the code divides `taps` by their energy or its root, return signals of the size that it expects."""
+    """If the code takes `taps` as they come, or over the root of their energy, return signals to suit."""
     for power in (0.5, 1):
-        if abs(gain * np.sum(cases[0].taps ** 2) ** power - 1) < 0.1:
-            return [case._replace(level=float(np.sum(case.taps**2) ** power)) for case in cases]
+        if abs(gain / np.sum(cases[0].taps ** 2) ** power - 1) < 0.1:
+            return [case._replace(level=float(np.sum(case.taps**2) ** -power)) for case in cases]
     return None
 
 
@@ -220,8 +220,8 @@ class _Checks:
             return check
         self._behaviour = _Behaviour(self._probe, weaker, self._settings)
         return check._replace(
-            detail=f"{check.detail}; but its gain is {self._parts.gain:.0f}, so it is checked on a weaker "
-            "signal: live, z has unit size, and `taps` as they come have a gain of 1"
+            detail=f"{check.detail}; but its gain is {self._parts.gain:.0f}, so it is given a weaker signal, "
+            "here and live: dividing the filter by the sum of taps**2 makes the gain 1"
         )
 
     def _interpolator(self) -> Check:

@@ -94,7 +94,7 @@ class Parts:
             # With many samples a symbol, the interpolator hardly shows in the response.
             period = round(self._cases[0].samples_per_symbol)
             case = case._replace(samples_per_symbol=period, level=strobes.signal.case.level)
-            response, taps = self._probe.impulse_response(case), case.taps
+            response, taps = self._probe.impulse_response(case), case.matched_taps
             if np.abs(response).max() < 1e-4:
                 detail = "the symbols do not follow the input's Q: each is a complex sum of h[n]·past[n]"
                 return Check("matched filter", False, detail)
@@ -108,7 +108,7 @@ class Parts:
             losses.append(-10 * math.log10(efficiency))
             shown = np.arange(-period, len(taps) + period)
             curves = [
-                Curve("the pulse", shown, np.pad(taps, period), True),
+                Curve("the matched filter", shown, np.pad(taps, period), True),
                 Curve("yours", shown, response.take(best + shown, mode="wrap"), style="dots"),
             ]
             plots.append(Plot(f"Filter for {case}", "samples", "tap", curves))

@@ -24,8 +24,14 @@ class Case(NamedTuple):
     level: float = 1.0
 
     @property
-    def taps(self) -> Array:
+    def matched_taps(self) -> Array:
+        """The filter that gives each symbol back at its own size."""
         return self.pulse.matched_taps(self.samples_per_symbol)
+
+    @property
+    def taps(self) -> Array:
+        """The sender's pulse, as the block is given it. A rectangle is about 1 high."""
+        return np.asarray(self.matched_taps / np.sum(self.matched_taps**2))
 
     def __str__(self) -> str:
         shape = "rectangular" if self.pulse.shape == "rect" else "root-raised-cosine"
@@ -41,7 +47,7 @@ class Signal(NamedTuple):
 
     def filtered_at(self, times: Array) -> Array:
         """Return the right matched filter's output at these times, with its delay taken off."""
-        filtered = np.convolve(self.z, self.case.taps, "same") / self.case.level
+        filtered = np.convolve(self.z, self.case.matched_taps, "same") / self.case.level
         return interpolate(filtered.astype(np.complex64), np.clip(times, 1, len(filtered) - 3)).astype(
             complex
         )

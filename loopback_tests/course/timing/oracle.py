@@ -23,7 +23,8 @@ def _signal(shape, period, stretch, start):
     z = z.reshape(-1, 4).mean(axis=1)
     variance = 1 / _EBN0 / np.log2(len(points))
     z = z + np.sqrt(variance * period / 2) * (random.normal(size=len(z)) + 1j * random.normal(size=len(z)))
-    return z, sent, variance, pulse.matched_taps(period)
+    matched = pulse.matched_taps(period)
+    return z, sent, variance, matched / np.sum(matched**2)
 
 
 def _loss_db(timing_class, shape, period, stretch, start):

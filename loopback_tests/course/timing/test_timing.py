@@ -23,13 +23,14 @@ def test_a_right_answer_passes_and_its_detector_is_known(label, detector):
     assert_passes(QUICK.with_settings(detector=detector), right_answers("timing")[label])
 
 
-def test_taps_may_be_taken_for_the_signals_own_size():
-    text = edited(
-        EXERCISE, "np.array(taps[::-1], complex)", "np.array(taps[::-1], complex) / np.sum(taps**2)"
-    )
-    checks = list(checked(QUICK, text))
+@pytest.mark.parametrize(
+    ("divisor", "exercise", "gain"), [("1", QUICK, 9), ("np.linalg.norm(taps)", EXERCISE, 4)]
+)
+def test_a_filter_need_not_have_a_gain_of_one(divisor, exercise, gain):
+    text = edited(EXERCISE, "complex) / np.sum(taps**2)", f"complex) / {divisor}")
+    checks = list(checked(exercise, text))
     assert all(check.passed for check in checks)
-    assert "its gain is 9" in checks[1].detail
+    assert f"its gain is {gain}," in checks[1].detail
 
 
 @pytest.mark.parametrize(

@@ -5,7 +5,8 @@ import math
 
 class Timing:
     def __init__(self, samples_per_symbol, taps, bandwidth, damping):
-        self.period, self.taps = samples_per_symbol, [float(tap) for tap in taps]
+        energy = sum(tap * tap for tap in taps)
+        self.period, self.taps = samples_per_symbol, [float(tap / energy) for tap in taps]
         self.inputs, self.filtered = [0j] * len(taps), []
         self.due = 2 * samples_per_symbol
         self.power = 1.0

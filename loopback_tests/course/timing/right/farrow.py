@@ -5,7 +5,8 @@ import numpy as np
 
 class Timing:
     def __init__(self, samples_per_symbol, taps, bandwidth, damping):
-        self.taps, self.ring, self.head = np.array(taps), np.zeros(2 * len(taps), complex), 0
+        self.taps = taps / (taps @ taps)
+        self.ring, self.head = np.zeros(2 * len(taps), complex), 0
         self.x = [0j] * 4
         self.nominal = 2 / samples_per_symbol  # stage: clock
         self.counter, self.v, self.sum = 1.0, 0.0, 0.0

@@ -8,7 +8,7 @@ BRANCHES = 32
 class Timing:
     def __init__(self, samples_per_symbol, taps, bandwidth, damping):
         places = np.arange(-1, len(taps) + 1)
-        padded = np.concatenate(([0], taps[::-1], [0]))  # stage: filter
+        padded = np.concatenate(([0], taps[::-1], [0])) / np.sum(taps**2)  # stage: filter
         times = np.arange(len(taps) + 1)
         self.bank = [np.interp(times - k / BRANCHES, places, padded) for k in range(BRANCHES + 1)]
         self.past = np.zeros(len(times), complex)

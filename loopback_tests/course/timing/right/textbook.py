@@ -6,7 +6,7 @@ import numpy as np
 class Timing:
     def __init__(self, samples_per_symbol, taps, bandwidth, damping):
         self.period = samples_per_symbol
-        self.h = np.array(taps[::-1], complex)  # stage: filter
+        self.h = np.array(taps[::-1], complex) / np.sum(taps**2)  # stage: filter
         self.past = np.zeros(len(taps), complex)
         self.newer = self.middle = self.previous = 0j
         self.wait = self.period / 2
