@@ -19,7 +19,10 @@ from pathlib import Path
 from typing import NamedTuple
 
 from costaslab.course.exercise import exercise_named
+from rt.student import deadline
+from rt.student.source import Mistake, Source
 
+_ORACLE_SECONDS = 20  # of the processor; a right answer takes a few at most
 _SWAPS = {
     **{"+": ["-"], "-": ["+", ""], "*": ["/", "+"], "/": ["*"], "//": ["*"], "**": ["*"], "%": ["*"]},
     **{"+=": ["-=", "="], "-=": ["+=", "="], "*=": ["="], "/=": ["*="], "^": ["|", "&"], "|": ["&"]},
@@ -87,9 +90,24 @@ def first_failure(name, text):
     return next((check for check in checks if not check.passed), None)
 
 
+def verdict_on(name, text, seconds=_ORACLE_SECONDS):
+    """Return the oracle's verdict. Code that keeps it busy for longer than this is wrong."""
+    oracle, source = (
+        importlib.import_module(f"loopback_tests.course.{name}.oracle"),
+        Source("student.py", text),
+    )
+    try:
+        with deadline.users_code(source, seconds):
+            return oracle.verdict(text)
+    except Mistake as mistake:
+        if isinstance(mistake.__context__, TimeoutError):
+            return "wrong"
+        raise
+
+
 def outcome(name, mutant):
     """Return what became of one mutant, and the check that it failed."""
-    verdict = importlib.import_module(f"loopback_tests.course.{name}.oracle").verdict(mutant.text)
+    verdict = verdict_on(name, mutant.text)
     if verdict == "marginal":
         return verdict, None
     failure = first_failure(name, mutant.text)

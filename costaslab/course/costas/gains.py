@@ -20,6 +20,7 @@ from costaslab.course.costas.detector import (
     works_in_another_mode,
 )
 from costaslab.course.costas.forward_path import ForwardPath
+from costaslab.course.costas.held import MATCH, are_held
 from costaslab.course.costas.subject import Subject, rms
 from dsp.carrier.detectors import DETECTORS
 from dsp.carrier.loop_design import DAMPING, gains
@@ -28,8 +29,6 @@ from rt.student.demodulator import Arguments
 
 if TYPE_CHECKING:
     from costaslab.course.costas.response import StepResponse
-
-_MATCH = 0.07  # as a share of a gain; the textbooks' formulas for α and β differ by less
 
 
 _NO_INTEGRATOR = Cause(
@@ -46,7 +45,7 @@ def expected_gains(arguments: Arguments) -> Array:
 class Measured(NamedTuple):
     """A loop at one setting."""
 
-    arguments: Arguments
+    loop: Subject
     gains: Array
     """k1·α and k1·β. One that cannot be told from zero is 0."""
     k1: float
@@ -55,6 +54,10 @@ class Measured(NamedTuple):
     """The size of c1 + j·c2 over the size of the input."""
     least_beta: float
     """The least k1·β that would have been seen."""
+
+    @property
+    def arguments(self) -> Arguments:
+        return self.loop.arguments
 
     @property
     def right(self) -> Array:
@@ -78,9 +81,13 @@ def _measure(response: "StepResponse", shape: Shape) -> Measured | None:
         return None
     found, k1 = np.array([feedback.alpha, feedback.beta]), shape.slope(response.magnitudes)
     found *= np.abs(found) > feedback.resolution
-    return Measured(
-        loop.arguments, k1 * found, k1, rms(response.magnitudes) / loop.size, k1 * feedback.resolution[1]
-    )
+    return Measured(loop, k1 * found, k1, rms(response.magnitudes) / loop.size, k1 * feedback.resolution[1])
+
+
+def _measure_in_lock(response: "StepResponse", shape: Shape) -> Measured:
+    """The step shows k1·α and k1·β whatever the detector is. Its slope is taken to be that of `shape`."""
+    loop, magnitudes = response.loop, response.magnitudes
+    return Measured(loop, np.array(response.fit[:2]), shape.slope(magnitudes), rms(magnitudes) / loop.size, 0)
 
 
 def wrong_sign(loop: Subject) -> Cause:
@@ -191,7 +198,7 @@ def _missing_path(found: Sequence[Measured]) -> Cause | None:
     right_betas = [m.right[1] for m in found]
     if not betas.any() and all(m.least_beta < 0.1 * m.right[1] for m in found):
         return _NO_INTEGRATOR
-    if np.allclose(betas, right_betas, _MATCH, 0):
+    if np.allclose(betas, right_betas, MATCH, 0):
         if np.allclose(alphas, betas, 0.01, 0):
             return Cause("the proportional path takes β·q, and must take α·q", "loop filter")
         if not alphas.any() or np.allclose(alphas, -betas, 0.01, 0):
@@ -207,41 +214,82 @@ def _level_mistake(found: Sequence[Measured], loop: Subject, shape: Shape, path:
     for meant in (1, 0.5) if path.has_arm_filters else (1,):
         size = np.array([meant * loop.size / loop.arguments.amplitude])
         level = found[int(np.argmax([abs(m.level - meant) for m in found]))].level
-        if abs(level / meant - 1) > _MATCH and all(
-            np.allclose(m.gains, m.with_k1(shape.slope(size * m.arguments.amplitude)), _MATCH, 0)
+        if abs(level / meant - 1) > MATCH and all(
+            np.allclose(m.gains, m.with_k1(shape.slope(size * m.arguments.amplitude)), MATCH, 0)
             for m in found
         ):
             return wrong_level(level, path)
     return None
 
 
+def _ratios(found: Sequence[Measured]) -> Array:
+    return np.array([m.gains / m.right for m in found])
+
+
+def _are_scaled_alike(found: Sequence[Measured]) -> bool:
+    alphas, betas = _ratios(found).T
+    return np.allclose(alphas, betas, MATCH, 0)
+
+
+def _cause_from_own_numbers(found: Sequence[Measured], shape: Shape) -> Cause | None:
+    """See whether the code keeps the gains that were measured, or the right ones. None if that is unclear."""
+    loops, is_wrong = [m.loop for m in found], np.any(np.abs(_ratios(found) - 1) > MATCH, axis=0)
+    are_right = are_held(loops, np.array([m.right / m.k1 for m in found]))
+    # Arm filters leave little of the signal in a loop that runs wild, and its k1 is then no guide.
+    are_right |= are_held(loops, np.array([m.right / shape.slope(np.array([m.loop.size])) for m in found]))
+    has_right = are_right[is_wrong]
+    has_measured = are_held(loops, np.array([m.gains / m.k1 for m in found]))[is_wrong]
+    # Code that is not told the amplitude has no k1 to get wrong: its detector or its AGC may be at fault.
+    is_normalised = "amplitude" not in loops[0].student.asks_for
+    if _are_scaled_alike(found):
+        if has_right.all() and not has_measured.all():
+            return Cause("the code keeps the right α and β, so look for a factor in q or in the drive", None)
+        if is_normalised and are_held(loops, np.array([m.right for m in found])).all():
+            return Cause("the code's α and β are for a detector with a slope of 1, and q has another", None)
+    # A gain of next to nothing cannot be measured well enough to find. It is lost if only the other is kept.
+    is_lost = np.all(np.abs(_ratios(found)) < MATCH, axis=0) & ~are_right & are_right[::-1]
+    if np.any(has_measured & ~has_right) or is_lost.any():
+        return Cause("the code works out such gains: compare with `costas design`", "gains")
+    if has_right.all() and not has_measured.all():
+        return Cause("the code keeps the right α and β, so look at how they are used", "loop filter")
+    return None
+
+
+def _classic_mistake(found: Sequence[Measured], shape: Shape) -> Cause | None:
+    mistakes = [*_loop_filter_mistakes(), *_k1_mistakes(found[0].arguments.mode, shape), *_theta_mistakes()]
+    cause, predict = min(mistakes, key=lambda mistake: round(_miss(found, mistake[1]), 3))
+    return cause if _miss(found, predict) <= MATCH else None
+
+
+def _best_supported(found: Sequence[Measured], shape: Shape, classic: Cause | None = None) -> Cause:
+    """A classic mistake that fits the measured gains is named, unless the code's own numbers deny it."""
+    ratios, own = _ratios(found), _cause_from_own_numbers(found, shape)
+    if classic and own and classic.stage in (own.stage, "detector"):
+        return classic
+    # One factor on the whole loop may lie anywhere in it.
+    if classic and not own and not np.allclose(ratios, ratios[0, 0], MATCH, 0):
+        return classic
+    alpha, beta = max(ratios, key=lambda pair: np.abs(pair - 1).sum())
+    measured = f"α is {alpha:.2g} times and β is {beta:.2g} times its right value"
+    own = own or Cause("compare with `costas design`, and look at how they are used", None)
+    return own._replace(text=f"{classic.text if classic and not classic.stage else measured}; {own.text}")
+
+
 def _cause_from_gains(found: Sequence[Measured], loop: Subject, shape: Shape, path: ForwardPath) -> Cause:
-    ratios = np.array([m.gains / m.right for m in found])
-    scaled_alike = np.allclose(ratios[:, 0], ratios[:, 1], _MATCH, 0)
-    if scaled_alike and np.all(ratios < 0):
+    ratios = _ratios(found)
+    if _are_scaled_alike(found) and np.all(ratios < 0):
         return wrong_sign(loop)
-    if np.allclose(ratios, 1, 2 * _MATCH):
+    if np.allclose(ratios, 1, 2 * MATCH):
         # The phase margin is 65° at a crossover of about k1·α, and a delay takes that times itself away.
         if path.delay_in_loop * max(m.gains[0] for m in found) > 0.7:
             return Cause(
                 f"the arm filters' delay of {path.delay:.0f} samples is too long for such a loop", "filter"
             )
         return Cause("α and β are right", None)
-    if cause := _missing_path(found) or _level_mistake(found, loop, shape, path):
+    missing = _missing_path(found)
+    if not missing and (cause := _level_mistake(found, loop, shape, path)):
         return cause
-    mistakes = [*_loop_filter_mistakes(), *_k1_mistakes(loop.arguments.mode, shape), *_theta_mistakes()]
-    cause, predict = min(mistakes, key=lambda mistake: round(_miss(found, mistake[1]), 3))
-    if _miss(found, predict) > _MATCH:
-        alpha, beta = max(ratios, key=lambda pair: np.abs(pair - 1).sum())
-        text = (
-            f"α is {alpha:.2g} times and β is {beta:.2g} times its right value: compare with `costas design`"
-        )
-        cause = Cause(text, "gains")
-        if scaled_alike and np.allclose(ratios, ratios[0, 0], _MATCH, 0) and np.abs(np.log(ratios)).max() > 1:
-            cause = Cause(f"{text}, and look for a factor in q, or where the drive reaches phi", None)
-    # Code that is not told the amplitude has no k1 to get wrong: its detector or its AGC may be at fault.
-    if scaled_alike and "amplitude" not in loop.student.asks_for:
-        cause = cause._replace(stage=None)
+    cause = _best_supported(found, shape, missing or _classic_mistake(found, shape))
     return cause._replace(text=cause.text + loop.not_asked("rate", "bandwidth"))
 
 
@@ -252,7 +300,9 @@ def likely_cause(responses: Sequence["StepResponse"], feedback: Feedback, path: 
         found = [measured for response in responses if (measured := _measure(response, feedback.shape))]
         return _cause_from_gains(found, loop, feedback.shape, path) if found else Cause("", None)
     if all(response.is_measured for response in responses):
-        return Cause("α and β do not suit the detector's slope: compare with `costas design`", "gains")
+        shape = TEXTBOOK[loop.arguments.mode]
+        found = [_measure_in_lock(response, shape) for response in responses]
+        return _level_mistake(found, loop, shape, path) or _best_supported(found, shape)
     if all(response.is_first_order for response in responses):
         return _NO_INTEGRATOR
     if feedback.unexplained < 0.5 and feedback.alpha < 0 and not responses[0].locked:

@@ -1,4 +1,4 @@
-"""The loop under test, and the signals that it is given. Only what its `step` returns is ever looked at."""
+"""The loop under test, and the signals that it is given. It is judged only by what its `step` returns."""
 
 import copy
 import math

@@ -73,6 +73,18 @@ def _gains(names, arguments, size):
     yield abs(alpha / (2 * math.sqrt(beta)) / arguments["damping"] - 1) / 0.2
 
 
+def _gain_on_a_tone(names, arguments):
+    """AM's detector goes with the power that the filters pass. 30% of gain is 20% of bandwidth."""
+    count = arguments["rate"] // 5
+    carrier = arguments["amplitude"] * np.cos(ramp(arguments, count, 3) + 0.5)
+    tone = np.cos(math.tau * 170 / arguments["rate"] * np.arange(count))
+    on_tone, bare = (
+        np.mean(np.abs(run(names, arguments, envelope * carrier)[0][count // 2 :]) ** 2)
+        for envelope in (tone, math.sqrt(0.5))
+    )
+    return abs(on_tone / bare - 1) / 0.3
+
+
 def _figures(names, has_arm_filters):
     for mode in ("bpsk", "am"):
         for setting in SETTINGS:
@@ -80,7 +92,9 @@ def _figures(names, has_arm_filters):
             size = setting["amplitude"] / (math.sqrt(2) if mode == "am" else 1)
             yield free_running(names, arguments)
             yield from _gains(names, arguments, size)
-            if mode == "bpsk":
+            if mode == "am":
+                yield _gain_on_a_tone(names, arguments)
+            else:
                 yield 2 * bit_errors(names, arguments, 500, 25, 2.2, 0.3)[0]
                 yield from symmetry(names, arguments)
                 at_edge = arguments | {"carrier": 2000.0}

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from costaslab.course.costas import EXERCISE
-from loopback_tests.course.mutants import drawn, outcome, right_answers, shares
+from loopback_tests.course.mutants import drawn, outcome, right_answers, shares, verdict_on
 from loopback_tests.helpers import ROOT
 from loopback_tests.student.loops import ANSWER, RIGHT, changed, in_step
 
@@ -143,7 +143,10 @@ WRONG = [
     (("+ drive)", "- drive)"), None, "feedback has the wrong sign"),
     (("self.integrator +=", "self.integrator -="), "loop filter", "integrator has the wrong sign"),
     (("self.integrator +=", "self.integrator ="), "loop filter", "no integrator"),
-    (("self.alpha * q + ", ""), None, "no proportional path"),
+    (("self.alpha * q + ", ""), "loop filter", "no proportional path"),
+    (("2 * damping * theta", "0 * damping * theta"), "gains", "no proportional path"),
+    (("+= self.beta", "+= 3 * self.beta"), "loop filter", "keeps the right α and β"),
+    (("+ drive)", "+ 2 * drive)"), None, "a factor in q or in the drive"),
     (("+= self.beta", "+= self.alpha", "= self.alpha * q +", "= self.beta * q +"), "loop filter", "swapped"),
     (("bandwidth / rate", "bandwidth"), "gains", "not divided by the rate"),
     (("bandwidth / rate", "bandwidth / 16000"), "gains", "made for a rate of 16000"),
@@ -173,6 +176,18 @@ def test_each_of_the_later_checks_can_fail():
     assert not named("bpsk output", changed("+ drive)", "- drive)")).passed
     clamped = in_step("self.integrator = max(-0.01, min(0.01, self.integrator))")
     assert first_failure(clamped, "bpsk").name == "bpsk pull-in"
+
+
+def test_gains_that_are_not_kept_get_no_stage():
+    text = changed(
+        "self.beta = theta**2 / k1", "self.beta = [3 * theta**2 / k1]", "self.beta * q", "self.beta[0] * q"
+    )
+    failure = first_failure(text, "bpsk")
+    assert (failure.stage, "β is 3 times" in failure.detail) == (None, True)
+
+
+def test_the_oracle_gives_up_on_code_that_never_returns():
+    assert verdict_on("costas", "while True: pass", seconds=0.2) == "wrong"
 
 
 def test_a_sample_of_the_generated_mistakes():
