@@ -64,6 +64,7 @@ def rx(
     from costaslab.cli.reporter import Reporter
     from costaslab.cli.running import receive, use_window
     from rt.devices.file import FileDevice
+    from rt.errors import Fault
     from rt.files.paths import check_outputs
     from rt.measure.step_response import StepMeter
     from rt.rig.reloading import Reloader
@@ -84,7 +85,11 @@ def rx(
     reader, open_file = None, None
     if source is not None:
         open_file = functools.partial(recording.open, source, iq, signal)
-        reader = open_file()
+        try:
+            reader = open_file()
+        except Fault:
+            settings.design(signal.link(iq))  # a wrong argument is told before a bad file
+            raise
         context.call_on_close(reader.close)
         check_outputs(written, *reader.paths)  # a SigMF recording is two files
         iq = iq or reader.iq

@@ -232,7 +232,8 @@ def test_one_bad_file_in_a_folder_costs_only_its_own_row(costas, monkeypatch):
 
 
 @posix_only  # elsewhere the imports alone take longer than this limit
-def test_the_limit_is_on_processor_time(costas):
+def test_the_limit_is_on_processor_time(costas, monkeypatch):
+    monkeypatch.setenv("COLUMNS", "1000")
     napping = "import time\ntime.sleep(0.4)\nraise ValueError('woke')\nclass Loop: ..."
     write({"busy.py": "while True: pass", "asleep.py": "import time\ntime.sleep(60)", "napping.py": napping})
     busy, asleep, woke = costas.run("check busy.py asleep.py napping.py --time-limit 0.3").out.splitlines()

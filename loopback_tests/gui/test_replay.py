@@ -1,5 +1,6 @@
 """Seeking in a recording, against one plain run of the receiver over the same samples."""
 
+import gc
 import tracemalloc
 
 import numpy as np
@@ -67,6 +68,7 @@ def test_memory_does_not_grow_with_the_recording(replay_of, tmp_path):
         tracemalloc.start()
         replay = replay_of(None, link)
         assert go_to(replay, minutes * 60 * 8000 - 5).back_end.status.locked
+        gc.collect()
         held.append(tracemalloc.get_traced_memory()[0])
         tracemalloc.stop()
         places, extremes = replay.recording.envelope(0, replay.recording.length, 600)

@@ -58,6 +58,8 @@ class AudioReader:
         whole("raw_channels", raw_channels, 1, MAX_CHANNELS)
         if raw_rate is not None:
             whole("raw_rate", raw_rate, MIN_RATE, HIGHEST_RATE)
+        if raw is not None:
+            pcm.raw_layout(raw, MIN_RATE, 2)  # a wrong argument is told before a missing file
         with naming_the_file(self.name):
             known = sdr.describe(path)
         self.paths = [known.path, *([str(known.meta)] if known.meta else [])]

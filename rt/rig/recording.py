@@ -50,7 +50,7 @@ class Recording(Sink[Block]):
         self._columns = 2 if link.iq else 1  # beside each sample of I/Q input goes the tuner's shift
         self._lock, self._discarded = threading.Lock(), False
         self._group, self._overview = 1, np.zeros((0, 2), np.float32)
-        arguments = (open_file, link, replace(settings, demodulator=None), channel)
+        arguments = (open_file, link, replace(settings, demodulator=None, chain=None), channel)
         self._thread = threading.Thread(target=self._decode, args=arguments, name="recording", daemon=True)
         self._thread.start()
 

@@ -196,6 +196,7 @@ class Replay:
 
     def _save_state(self, survey: Moment) -> None:
         spacing = max(self.recording.length // _MOST_STATES, SECONDS * self.recording.rate)
-        # A user's loop may hold anything, so it cannot be saved and always runs from the start.
-        if survey.position >= max(self._states, default=0) + spacing and not self.set_up[1].demodulator:
+        # A user's code may hold anything, so it cannot be saved and always runs from the start.
+        is_users = self.set_up[1].demodulator or self.set_up[1].chain
+        if survey.position >= max(self._states, default=0) + spacing and not is_users:
             self._states[survey.position] = _SavedState(survey.back_end)
