@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
+from costaslab.course.cause import Cause
 from costaslab.course.exercise import Check
 from costaslab.course.timing.parts import DETECTOR_NAMES, Parts
 from costaslab.course.timing.probe import Probe, SCurve
@@ -211,6 +212,10 @@ class _Checks:
         case = self._behaviour.cases[0]
         s_curve = self._probe.s_curve(case)
         cause = self._parts.why_the_loop_fails(case, s_curve)
+        # The filter's gain is part of the loop's, unless the signal has been made to suit it.
+        if cause.stage == "loop" and case.level == 1 and (gain := self._parts.stray_gain):
+            remedy = "divide it by the sum of taps**2, unless your k1 allows for that"
+            cause = Cause(f"the filter has a gain of {gain:.2g}: {remedy}", None)
         return cause.failure(check.name, check.detail, [*check.plots, *_s_curve_plots(s_curve)])
 
     def _matched_filter(self) -> Check:

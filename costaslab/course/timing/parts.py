@@ -42,6 +42,8 @@ class Parts:
         self._probe, self._cases = probe, cases
         self.gain = 1.0
         """The size of a symbol that comes out, for one of unit size. `matched_filter` measures it."""
+        self.stray_gain: float | None = None
+        """The same on a pulse for which it is far from 1, if there is one."""
         self._filter_loss_db = 0.0
         self.interpolates = False
         """Whether `interpolator` has seen strobes between the samples."""
@@ -105,6 +107,8 @@ class Parts:
                 matches[best] ** 2 / (taps @ taps) / (response @ response),
             )
             self.gain = self.gain if plots else abs(gain)
+            if not 0.8 < abs(gain) < 1.25:
+                self.stray_gain = abs(gain)
             losses.append(-10 * math.log10(efficiency))
             shown = np.arange(-period, len(taps) + period)
             curves = [

@@ -178,6 +178,15 @@ def test_each_of_the_later_checks_can_fail():
     assert first_failure(clamped, "bpsk").name == "bpsk pull-in"
 
 
+@pytest.mark.xdist_group("c")
+def test_a_loop_in_c_shows_its_gains_too():
+    answer = (ROOT / "examples" / "my_loop.c").read_text("utf-8")
+    for edited, stage in (("beta = ", "gains"), ("integrator += ", "loop filter")):
+        text = answer.replace(edited, f"{edited}3 * ")
+        checks = EXERCISE.with_settings(modes=["bpsk"]).check("loop.c", text=text)
+        assert next(check for check in checks if not check.passed).stage == stage
+
+
 def test_gains_that_are_not_kept_get_no_stage():
     text = changed(
         "self.beta = theta**2 / k1", "self.beta = [3 * theta**2 / k1]", "self.beta * q", "self.beta[0] * q"

@@ -43,6 +43,8 @@ def test_a_filter_need_not_have_a_gain_of_one(divisor, exercise, gain):
             "loop",
             "Gardner's detector is fed back with the wrong sign",
         ),
+        (("complex) / np.sum", "complex) * 0.01 / np.sum"), None, "the filter has a gain of 0.01"),
+        (("complex) / np.sum(taps**2)", "complex) / len(taps) ** 2"), "filter", "0.11 times their size"),
         (("return x", "return self.middle"), "loop", "returns the strobe between"),
         (("self.integrator +=", "self.integrator -="), "loop", "the integrator and β"),
     ],
