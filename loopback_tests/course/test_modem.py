@@ -64,6 +64,8 @@ def test_a_mystery_needs_the_blocks_and_is_the_same_each_time(run, tmp_path):
         == made[0]["text"]
     )
     assert run("rx", tmp_path / "0.wav")["text"] == ""
+    got = run("rx", tmp_path / "0.wav", *own("packets"))
+    assert (got["bits"], got["warnings"]) == (0, [])
 
 
 @pytest.mark.parametrize(("level", "decodes"), [(1, True), (2, True), (3, False)])

@@ -9,6 +9,7 @@ the same audio. The bits and the text come from these blocks alone.
 """
 
 import codecs
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 
@@ -34,6 +35,7 @@ from rt.student.block import RunningBlock
 _LEVELLING_SYMBOLS = 100  # settled within half a second; 16-QAM's own changes of power move the gain by 2%
 _LEVELLING_CEILING = 4.0  # times the rms, which only the first moment of a signal reaches
 _LARGEST_PLAIN_GAIN = 1.7  # unit-energy taps at 3 samples a symbol, the fewest, have √3
+_LONGEST_PAUSE = 2000  # symbols from one packet to the next, with a lead-in between them
 _JUDGED_SYMBOLS = 256  # over which the M-th power of spinning 16-QAM stays four standard deviations below ½
 
 
@@ -51,20 +53,26 @@ class CourseDecoder(PacketDecoder):
     def __init__(self, link: Link) -> None:
         super().__init__(link.constellation, link.baud)
         self._text = codecs.getincrementaldecoder("utf-8")("replace")
+        self._since_packet = math.inf
 
     def process(self, symbols: Symbols) -> list[Message]:
         if not (isinstance(symbols, TaughtSymbols) and symbols.own):
             return super().process(symbols)
+        own = symbols.own
         self.messages += len(symbols.packets)
-        super().process(symbols.own)
+        self._since_packet = 0 if symbols.packets else self._since_packet + len(own.values)
+        # The sync word is PN-31 too, so between packets nothing is taken for the test pattern.
+        super().process(replace(own, locked=own.locked & (self._since_packet > _LONGEST_PAUSE)))
         return [Text(self._text.decode(data.rstrip(b"\0")), data.endswith(b"\0")) for data in symbols.packets]
 
     def counters(self) -> dict[str, str]:
         return {"packets": str(self.messages)} if self.messages else {}
 
     def warnings(self) -> list[str]:
-        if self.messages or self.counts.bits or not self._finished:
-            return super().warnings() if self.counts.bits else []
+        if self.messages or not self._finished:
+            return []
+        if self.counts.bits:
+            return super().warnings()
         return ["neither the test pattern nor a packet of the course came out of the blocks: check each file"]
 
 
