@@ -241,7 +241,8 @@ class _Checks:
 
     def _in_noise(self, random_between: bool) -> tuple[int, int, int]:
         """Return how many packets came, how many of them were whole, and how many noise had left whole."""
-        gaps = [self._data_bits + k % 8 for k in range(_NOISY_PACKETS)]
+        # A gap of exactly the data's length, between two sync words, would be a packet itself.
+        gaps = [self._data_bits + 1 + k % 8 for k in range(_NOISY_PACKETS)]
         between = (lambda count: self._random.choice([-1.0, 1.0], count)) if random_between else idle
         stream = self._stream(gaps=gaps, ebn0_db=self._settings.ebn0_db, between=between)
         got = list(self._run(stream.symbols).values[:, 0])
