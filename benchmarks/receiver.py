@@ -113,10 +113,10 @@ def run():
                     rates[name].append(theirs(Path(folder), link, with_fll))
         for name, values in rates.items():
             report(f"{mode} at {baud} baud, {name}", f"{spread(values)} million samples a second")
-        for name, target in zip(compared, (2, 1.5), strict=False):
+        for name, target in zip(compared, (3, 1.5), strict=False):
             for way in ("rx", "receive"):
                 ratios = np.divide(rates[way], rates[name])
-                met = np.median(ratios) >= target
+                met = min(ratios) >= target
                 report(f"{mode}, {way} against {name}", f"{spread(ratios)} times", target, met)
     if not peers:
         report("GNU Radio", "not installed")

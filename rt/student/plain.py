@@ -17,7 +17,11 @@ from rt.student.source import Mistake, Source
 
 def real_attributes(instance: object) -> dict[str, float]:
     state = getattr(instance, "__dict__", {})
-    return {name: value for name, value in state.items() if isinstance(value, float | int | np.floating)}
+    return {
+        name: float(value)
+        for name, value in state.items()
+        if isinstance(value, float | np.floating) or (isinstance(value, int) and abs(value) < 2**63)
+    }
 
 
 class PlainStepper:

@@ -169,7 +169,7 @@ class TeachingChain(Chain):
     def _synchronize(self, symbols: Array, times: Array) -> tuple[Array, list[tuple[int, bool]]]:
         """Return the Synchronizer's output and, for each run of it, when that ended and if it was aligned."""
         ends = range(_JUDGED_SYMBOLS - len(self._judged), len(symbols) + 1, _JUDGED_SYMBOLS)
-        outputs, verdicts = [], []
+        outputs, verdicts = list[Array](), list[tuple[int, bool]]()
         for piece in np.split(symbols, ends):
             outputs.append(self.blocks["qam"].run_or_fall_silent(self._nudge * piece).values[:, 0])
             self._judged = np.append(self._judged, outputs[-1])

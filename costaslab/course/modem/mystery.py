@@ -52,7 +52,7 @@ def _received(message: bytes, level: int, random: np.random.Generator) -> tuple[
     paths = [1.0, random.uniform(0.6, 0.7), random.uniform(0.5, 0.55)] if level > 2 else [1.0]
     seconds = np.arange(round((len(symbols) / _LINK.baud + 2 * start) * _LINK.rate)) / _LINK.rate
     index = np.floor((seconds - start) * _LINK.baud * (1 + ppm * 1e-6)).astype(int)
-    echoed = np.pad(np.convolve(symbols, paths / np.linalg.norm(paths)), 1)
+    echoed = np.pad(np.convolve(symbols, paths) / np.linalg.norm(paths), 1)
     turns = (_LINK.carrier + offset + drift * seconds / 2) * seconds
     signal = echoed.take(index + 1, mode="clip") * np.cos(2 * np.pi * turns + phase)
     return signal, random.normal(0, noise_variance(0.5, _LINK.rate, _LINK.baud, 0) ** 0.5, len(signal))
