@@ -9,6 +9,7 @@ import subprocess
 import tempfile
 import time
 from pathlib import Path
+from subprocess import PIPE
 
 import numpy as np
 import soundfile
@@ -38,7 +39,7 @@ def run():
         with tempfile.TemporaryDirectory() as folder, SoundServer(folder) as server:
             soundfile.write(Path(folder, "sent.wav"), sent, RATE)
             line = f"rx --mode am --device pulse --monitor pulse --no-gui --seconds 12 --latency {latency}"
-            with subprocess.Popen([*COSTAS, *line.split()], env=server.env(), stderr=subprocess.PIPE) as rx:
+            with subprocess.Popen([*COSTAS, *line.split()], env=server.env(), stdout=PIPE, stderr=PIPE) as rx:
                 rx.stderr.readline()
                 time.sleep(2)
                 recording = recorder(server, Path(folder, "heard.f32"))
