@@ -60,6 +60,8 @@ class Cable:
         self.server, self.work, self.processes = server, work, []
 
     def start(self, line, source="cable", sink="cable"):
+        # Several tests share two cores, and hold each other up for longer than the usual buffer allows.
+        line += " --latency 200" if "--device pulse" in line or "--loopback" in line else ""
         self.processes.append(launch(line, env=self.server.env(source, sink), cwd=self.work))
         return self.processes[-1]
 

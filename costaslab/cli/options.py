@@ -70,7 +70,7 @@ DeviceRate = Annotated[
     in_whole_hertz("Open the sound card at this rate, and let costaslab convert to --rate."),
 ]
 Latency = Annotated[
-    float | None, Option(metavar="MS", help="The buffer to ask of each sound card. [default: 200]")
+    float | None, Option(metavar="MS", help="The buffer to ask of each sound card. [default: 80]")
 ]
 Channel = Annotated[
     int | None, Option(metavar="N", help="Input channel, from 1. [default: the one with the signal]")

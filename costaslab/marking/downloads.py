@@ -1,6 +1,7 @@
 """Lists the files in a folder or a zip, and says whose each is, going by a course system's names."""
 
 import contextlib
+import itertools
 import os
 import re
 import shutil
@@ -151,7 +152,8 @@ def with_authors(files: Sequence[File], due: datetime | None) -> list[File]:
     """Give its author and its own name to each file that Canvas, Moodle or Blackboard has renamed."""
     heads = [match["head"] for file in files if (match := _BLACKBOARD.fullmatch(file.name))]
     # A title and a username may both hold underscores, but the title is the same in every name.
-    title_length = os.path.commonprefix(heads).rfind("_") + 1  # noqa: RUF071 (these are no paths)
+    shared = itertools.takewhile(lambda letters: len(set(letters)) == 1, zip(*heads, strict=False))
+    title_length = "".join(letters[0] for letters in shared).rfind("_") + 1
     named = []
     for file in files:
         if match := _MOODLE.fullmatch(file.name):

@@ -9,8 +9,8 @@ from typing import Any
 
 from dsp.core.arrays import Array
 
-DEFAULT_LATENCY_MS = 200
-"""The buffer that is asked of a sound card: long enough to ride out a busy window on a weak laptop."""
+DEFAULT_LATENCY_MS = 80
+"""The buffer that is asked of a sound card: twice what held for ten minutes on a busy machine."""
 
 
 @dataclass(frozen=True)

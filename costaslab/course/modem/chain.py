@@ -106,7 +106,7 @@ class TeachingChain(Chain):
         self._symbol_level = Agc(link.baud, seconds, ceiling=_LEVELLING_CEILING)
         patterns = [pattern_symbols(link.constellation), *([] if link.mode.equalized else [LEAD_IN_WORD])]
         self._trainer = Trainer(self._equalize, self._equalizer_delay, patterns, link.constellation.symmetry)
-        self._held_locked = np.zeros(0, bool)  # for the symbols that are inside the trainer
+        self._held_locked = np.zeros(self._equalizer_delay, bool)  # for the symbols inside the trainer
         self._judged, self._is_aligned, self._nudge = np.zeros(0, complex), self._has_loop, 1 + 0j
 
     def _timing_gain(self) -> float:
