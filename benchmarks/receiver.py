@@ -13,7 +13,7 @@ from benchmarks.common import report, spread, timed
 from costaslab import receive, transmit
 from dsp.link.settings import Link, LoopSettings
 from rt.devices.file import FileDevice
-from rt.files.reader import open_reader
+from rt.files.reader import AudioReader
 from rt.rig.readings import summary
 from rt.rig.station import ReceivingStation
 from rt.sinks.collector import Collector
@@ -52,7 +52,7 @@ def as_rx_does(folder, link, least_bits):
     """Return million samples a second for a file, with the sinks of `costas rx`, which keep no traces."""
 
     def work():
-        device = FileDevice(open_reader(str(folder / "in.wav")))
+        device = FileDevice(AudioReader(str(folder / "in.wav")))
         with ReceivingStation(
             link, LoopSettings(), device, [Collector(), Excerpt(), StereoExcerpt()]
         ) as station:

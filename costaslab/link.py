@@ -20,7 +20,7 @@ from dsp.link.settings import Link, LoopSettings
 from dsp.link.sources import message_source
 from dsp.link.transmitter import Transmitter
 from rt.devices.file import FileDevice, Input
-from rt.files.reader import open_reader
+from rt.files.reader import AudioReader
 from rt.rig.station import ReceivingStation
 from rt.sinks.traces import Retracer, TraceKeeper
 
@@ -207,7 +207,7 @@ def receive(
     with arguments.named_files(), contextlib.ExitStack() as on_failure:
         source: Input
         if isinstance(audio, str | os.PathLike):
-            source = reader = open_reader(arguments.path_of("audio", audio), iq=iq)
+            source = reader = AudioReader(arguments.path_of("audio", audio), iq=iq)
             on_failure.callback(reader.close)
             link = Link.of(mode, rate, carrier, baud, rolloff=rolloff, iq=iq or reader.iq)
         else:

@@ -27,7 +27,7 @@ from rt.devices.file import FileDevice
 from rt.devices.portaudio import fresh_device
 from rt.engine.sending import Playback, Sending
 from rt.errors import Fault
-from rt.files.reader import open_reader
+from rt.files.reader import AudioReader
 from rt.files.writer import open_writer
 from rt.rig.station import ReceivingStation
 from rt.sinks import base
@@ -179,7 +179,7 @@ class ListeningStation:
 def _holds_iq(path: str | None) -> bool:
     """A file that cannot be read is reported when the station opens it."""
     if path is not None and os.path.isfile(path):
-        with contextlib.suppress(Fault, SettingError), contextlib.closing(open_reader(path)) as reader:
+        with contextlib.suppress(Fault, SettingError), contextlib.closing(AudioReader(path)) as reader:
             return reader.iq
     return False
 
@@ -238,7 +238,7 @@ def listen(
     settings.design(link)
 
     def make_device() -> Device:
-        return fresh_device(name, listen=True) if path is None else FileDevice(open_reader(path, iq=iq))
+        return fresh_device(name, listen=True) if path is None else FileDevice(AudioReader(path, iq=iq))
 
     return ListeningStation(link, settings, make_device, channel, seconds, path is not None or bool(seconds))
 

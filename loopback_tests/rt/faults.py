@@ -7,7 +7,7 @@ import threading
 from rt.devices.base import Flags
 from rt.devices.file import FileDevice
 from rt.errors import Fault
-from rt.files.reader import open_reader
+from rt.files.reader import AudioReader
 
 
 class FaultyDevice(FileDevice):
@@ -23,7 +23,7 @@ class FaultyDevice(FileDevice):
         mute=False,
         paced=False,
     ):
-        reader = open_reader(str(path))
+        reader = AudioReader(str(path))
         super().__init__(reader, paced=paced)
         self._read_cleanly, reader.read = reader.read, self._read
         self._sizes, self._frames, self._mute = itertools.cycle(block_sizes), 0, mute

@@ -15,7 +15,7 @@ import soundfile
 from rt.errors import Fault
 from rt.files import wav
 from rt.files.input import ByteInput
-from rt.files.reader import open_reader
+from rt.files.reader import AudioReader
 from rt.rig.sounds import load_message
 
 RATE, SECONDS = 24_000, 4
@@ -59,7 +59,7 @@ def saved(kind, subtype=None, sound=SOUND, rate=RATE):
 
 
 def read_all(path, **flags):
-    reader, blocks = open_reader(str(path), **flags), []
+    reader, blocks = AudioReader(str(path), **flags), []
     while (block := reader.read(10_000)) is not None:
         assert (block.dtype, block.shape[1]) == (np.float32, reader.channels)
         assert 0 < len(block) <= 10_000

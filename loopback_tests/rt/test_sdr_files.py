@@ -12,7 +12,7 @@ import soundfile
 from dsp.core.limits import SettingError
 from loopback_tests.rt.test_recordings import read_all
 from rt.errors import Fault
-from rt.files.reader import open_reader
+from rt.files.reader import AudioReader
 
 RATE = 2_400_000
 PAIRS = np.random.default_rng(0).integers(-100, 100, (3000, 2)) / 128
@@ -139,7 +139,7 @@ def test_integers_are_not_taken_for_floats(level, shape):
 
 def test_a_long_capture_is_read_in_little_memory():
     Path("a.cu8").write_bytes(bytes(20_000_000))
-    reader, frames = open_reader("a.cu8", raw_rate=10_000_000), 0
+    reader, frames = AudioReader("a.cu8", raw_rate=10_000_000), 0
     tracemalloc.start()
     while (block := reader.read(65_536)) is not None:
         frames += len(block)

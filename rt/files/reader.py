@@ -137,9 +137,6 @@ class AudioReader:
             self._source.file.close()
 
 
-open_reader = AudioReader
-
-
 def _recognized(
     source: ByteInput, known: sdr.Description, raw_rate: int | None, variable: str | None, iq: bool
 ) -> Sound:

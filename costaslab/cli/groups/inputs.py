@@ -74,12 +74,12 @@ class RecordingFlags:
 
     def open(self, path: str, iq: bool, signal: LinkFlags) -> "AudioReader":
         """Open a recording. If it says that it holds I and Q, its reader's `iq` is true."""
-        from rt.files.reader import open_reader
+        from rt.files.reader import AudioReader
 
         is_real = not (iq or self.raw is None or self.raw.lower().startswith("c"))
         usual_rate = signal.link(iq=not is_real).rate
         channels = (2 if iq else 1) if self.raw_channels is None else self.raw_channels
-        return open_reader(
+        return AudioReader(
             path, self.raw, self.raw_rate, channels, self.variable, default_rate=usual_rate, iq=iq
         )
 

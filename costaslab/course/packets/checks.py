@@ -13,7 +13,8 @@ from costaslab.course.cause import Cause
 from costaslab.course.exercise import Check
 from costaslab.course.line_counts import line_counts
 from costaslab.course.packets.reading import reading_of
-from costaslab.course.packets.streams import Stream, bits_of, bytes_of, idle, noise, stream_of
+from costaslab.course.packets.streams import Stream, bits_of, bytes_of, idle, stream_of
+from costaslab.course.symbol_rate import noise
 from dsp.core.arrays import Array
 from dsp.framing.burst import sync_word
 from rt.plots import Curve, Plot

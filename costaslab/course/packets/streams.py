@@ -5,7 +5,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dsp.channels.noise import complex_noise
 from dsp.core.arrays import Array
 from rt.student.contract import Steps
 
@@ -45,11 +44,6 @@ def stream_of(opening: Array, data: Sequence[Array], closing: Array, gaps: Seque
         parts.append(np.concatenate((opening, 2.0 * bits - 1, closing, gap)))
         length += len(parts[-1])
     return Stream(np.concatenate((*parts, pause)).astype(complex), np.array(starts), list(data))
-
-
-def noise(random: np.random.Generator, count: int, ebn0_db: float) -> Array:
-    """Return the complex noise that gives symbols of unit size this Eb/N0."""
-    return complex_noise(random, count, 10 ** (-ebn0_db / 10))
 
 
 def bytes_of(bits: Array) -> bytes:
