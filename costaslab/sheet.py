@@ -62,7 +62,7 @@ def _sweep_text(sheet: SignOff, origin: str) -> str:
 def _method(settings: LoopSettings, sheets: Sequence[SignOff], origins: Mapping[str, str]) -> list[str]:
     design, student = sheets[0].curve.design, settings.demodulator
     loop = (
-        f"The loop in {student.source.name}"
+        f"The loop in {student.code.source.name}"
         if isinstance(student, StudentLoop)
         else f"The bare loop, with the {settings.hilbert} Hilbert filter"
     )

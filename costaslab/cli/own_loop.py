@@ -6,7 +6,8 @@ import os
 import subprocess
 import sys
 from collections.abc import Iterator, Sequence
-from typing import TYPE_CHECKING, Annotated, Any
+from dataclasses import replace
+from typing import TYPE_CHECKING, Annotated
 
 from typer import Option
 
@@ -59,13 +60,13 @@ def with_loop(
     from rt.student.loop import StudentLoop
 
     student = StudentLoop(path, plain)
-    with _starting(student.codes):
+    with _starting([student.code]):
         demodulator = student(link, loops[0])
     if in_real_time:
         demodulator.require_speed(1 / link.rate)
-    if demodulator.why_plain and not student.plain:
+    if demodulator.why_plain and not student.code.plain:
         say(f"Running as plain Python, which is slower. What stopped the compiler: {demodulator.why_plain}")
-    return tuple(student.applied_to(settings) for settings in loops)
+    return tuple(replace(settings, demodulator=student) for settings in loops)
 
 
 @contextlib.contextmanager
@@ -81,6 +82,16 @@ def _starting(codes: Sequence["UserCode"]) -> Iterator[None]:
                 say(f"printed: {text}")
 
 
+def _refuse_another_exercise(loop: str) -> None:
+    from costaslab.course.reading import exercises_in
+    from rt.student.source import Source, is_c
+
+    text = Source(loop).text
+    found = [] if is_c(loop) or "class Loop" in text else exercises_in(text)  # which is slow to import
+    if found and all(exercise.name != "costas" for exercise in found):
+        raise SettingError(f"{loop} answers the exercise {found[0].name}, and has no Loop: give --own {loop}")
+
+
 def own_code(
     link: "Link", loop: str | None, own: Sequence[str] | None, plain: bool
 ) -> tuple[str | None, "Modem | None"]:
@@ -89,6 +100,8 @@ def own_code(
     --loop joins the modem if there is one. AM has no symbols, so there --own can only mean a loop.
     """
     if not own:
+        if loop:
+            _refuse_another_exercise(loop)
         return loop, None
     from costaslab.course.modem.parts import Modem
 
@@ -164,11 +177,10 @@ def _first_failure(files: Sequence[str], mode: str) -> str | None:
 
 def reloader_of(station: "ReceivingStation", with_hints: bool) -> "Reloader | None":
     """Return the reloader of the user's code in this station, if it has any."""
-    from rt.rig.reloading import Reloader
+    from rt.rig.reloading import Program, Reloader
+    from rt.student.loop import StudentLoop
 
-    program: Any = station.settings.chain or station.settings.demodulator
-    return (
-        Reloader(station, program, _first_failure if with_hints else None)
-        if hasattr(program, "codes")
-        else None
-    )
+    modem, loop = station.settings.chain, station.settings.demodulator
+    program = Program({"costas": loop.code}) if isinstance(loop, StudentLoop) else None
+    program = modem if isinstance(modem, Program) else program
+    return Reloader(station, program, _first_failure if with_hints else None) if program else None

@@ -7,6 +7,7 @@ A block other than a Loop has its live plots in scopes.py.
 """
 
 import dataclasses
+import functools
 import importlib
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -88,6 +89,11 @@ class Exercise(Generic[S]):
         """The file that a student starts from. The word FILE stands for its name."""
         return self.answer.with_name("skeleton.txt").read_text("utf-8")
 
+    @property
+    def skeleton_in_c(self) -> str | None:
+        path = self.answer.with_name("skeleton.c")
+        return path.read_text("utf-8") if path.exists() else None
+
     def with_settings(self, **changes: Any) -> "Exercise[S]":
         settings: Any = self.settings
         return dataclasses.replace(self, settings=dataclasses.replace(settings, **changes))
@@ -106,7 +112,15 @@ class Exercise(Generic[S]):
 
 
 def exercise_named(name: str) -> Exercise[Any]:
-    exercise: Exercise[Any] = importlib.import_module(
-        f"costaslab.course.{choice('exercise', name, NAMES)}"
-    ).EXERCISE
+    module = importlib.import_module(f"costaslab.course.{choice('exercise', name, NAMES)}")
+    exercise: Exercise[Any] = module.EXERCISE
     return exercise
+
+
+@functools.cache
+def worked_answer(name: str, plain: bool = True) -> "UserCode":
+    """Return an exercise's answer.py, loaded. For a check or a scope, compiling it would not pay."""
+    from rt.student.code import load
+
+    exercise = exercise_named(name)
+    return load(exercise.answer, exercise.contract, plain)

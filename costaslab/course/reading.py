@@ -11,9 +11,8 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from costaslab.course.exercise import NAMES, Exercise, exercise_named
-from dsp.core.encoding import text_of
 from rt.errors import Fault, as_fault
-from rt.student.source import is_c
+from rt.student.source import decoded, is_c
 
 LARGEST_FILE = 50 * 10**6
 """In bytes. A notebook holds its figures and its sound."""
@@ -56,10 +55,6 @@ def all_exercises() -> list[Exercise[Any]]:
     return [exercise_named(name) for name in NAMES]
 
 
-def _names_of(exercise: Exercise[Any]) -> set[str]:
-    return {exercise.contract.class_name, *exercise.contract.functions}
-
-
 def exercises_in(text: str, name: str = "", imports_count: bool = True) -> list[Exercise[Any]]:
     """Return the exercises whose classes or functions a text defines, in the course's order.
 
@@ -71,10 +66,10 @@ def exercises_in(text: str, name: str = "", imports_count: bool = True) -> list[
         imports_count: Whether `from other import Loop` counts as a definition.
     """
     if is_c(name):
-        return [exercise for exercise in all_exercises() if exercise.answer.with_name("skeleton.c").exists()]
+        return [exercise for exercise in all_exercises() if exercise.skeleton_in_c]
     defined, found = _defined(text, imports_count), dict[str, Exercise[Any]]()
     for exercise in all_exercises():
-        if defined & _names_of(exercise):
+        if defined & {exercise.contract.class_name, *exercise.contract.functions}:
             found.setdefault(exercise.contract.class_name, exercise)
     return list(found.values())
 
@@ -175,11 +170,11 @@ def read_code(path: str | Path, name: str | None = None) -> Code:
         data = file.read(LARGEST_FILE + 1)
     if len(data) > LARGEST_FILE:
         raise Fault(f"{origin} is over {LARGEST_FILE // 10**6} MB: give the code without its data or outputs")
-    text = text_of(data) or data.decode(errors="replace")  # any other encoding spoils only the comments
+    text = decoded(data)
     if origin.endswith(".ipynb"):
         try:
             cells = ["".join(c["source"]) for c in json.loads(text)["cells"] if c["cell_type"] == "code"]
         except (ValueError, LookupError, TypeError, RecursionError):
             raise Fault(f"{origin} is not a notebook that Jupyter can open: download it again") from None
         return Code(f"{origin} (its code)", needed_code([cell.replace("\r\n", "\n") for cell in cells]))
-    return Code(origin, text.replace("\r\n", "\n").replace("\r", "\n"))
+    return Code(origin, text)

@@ -95,14 +95,13 @@ def skeleton_for(exercise: Exercise[Any], file: str, numbers: str | None = None)
         file: Its name, which the commands in its comments use.
         numbers: The name of the student's numbers beside it, for those commands too.
     """
-    in_c = exercise.answer.with_name("skeleton.c")
     if file.lower().endswith(".ipynb"):
         return _notebook(exercise, numbers)
-    if is_c(file) and not in_c.exists():
+    text = exercise.skeleton_in_c if is_c(file) else exercise.skeleton
+    if text is None:
         raise SettingError(
             f"the exercise {exercise.name} is not offered in C: choose a name that ends in .py"
         )
-    text = in_c.read_text("utf-8") if is_c(file) else exercise.skeleton
     if numbers:
         text = re.sub(r"(costas (?:check|signoff) FILE)", rf"\1 --assignment {numbers}", text)
     # The name goes into a docstring, where a backslash or a quotation mark would be code.

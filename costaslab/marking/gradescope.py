@@ -26,7 +26,7 @@ _LEADERBOARD = "Eb/N0 for nine packets in ten (dB)"
 def write_autograder(
     path: str, assignment: Assignment, assignment_file: str, roster_file: str | None
 ) -> None:
-    takes_c = assignment.exercise.answer.with_name("skeleton.c").exists()
+    takes_c = bool(assignment.exercise.skeleton_in_c)
     words = {
         "@WHEEL@": wheel_name() + "[c]" * takes_c,
         "@SKELETONS@": "first.py" + " first.c" * takes_c,

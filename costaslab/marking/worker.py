@@ -14,7 +14,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from costaslab.cli.flags import as_a_flag
-from costaslab.course.exercise import Check, exercise_named
+from costaslab.course.exercise import Check, exercise_named, worked_answer
 from costaslab.course.reading import Code
 from dsp.core.spelling import spelling
 from rt.errors import Fault
@@ -55,9 +55,9 @@ def check_from(sent: Sequence[Any]) -> Check:
 
 
 def answering(name: str, settings: Any) -> Iterator[Entry]:
-    """Measure the worked answer with a student's settings. It is quicker plain than with a compilation."""
+    """Measure the worked answer with a student's settings."""
     exercise = exercise_named(name)
-    checks = list(exercise.checks(load(exercise.answer, exercise.contract, plain=True), settings))
+    checks = list(exercise.checks(worked_answer(name), settings))
     figures = {name: value for check in checks for name, value in check.figures.items()}
     failures = [f"{check.name}: {check.detail}" for check in checks if not check.passed]
     answers = [] if failures else [question.answer(settings, figures) for question in exercise.questions]

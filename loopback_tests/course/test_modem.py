@@ -135,6 +135,22 @@ def test_ber_shows_what_each_block_costs(run, tmp_path):
     assert loss["worked answers"] < 1
 
 
+def test_another_block_in_a_loops_place_is_pointed_to_own(capsys):
+    from costaslab.cli import run
+
+    assert run(["ber", answer("timing")]) == 2
+    assert f"give --own {answer('timing')}" in capsys.readouterr().err
+
+
+def test_a_sender_takes_a_new_level_outside_the_audio_callback():
+    modem = Modem.of([answer("sender")])
+    transmitter, reloader = modem.transmitter(Link.of(), 0.5), Reloader(None, modem)
+    transmitter.set_level(0.25)
+    assert transmitter.generate(100).max() == 0.5
+    reloader.poll()
+    assert transmitter.generate(100).max() == 0.25
+
+
 def test_a_saved_block_runs_plain_first_and_carries_on_compiled(tmp_path):
     (path := tmp_path / "timing.py").write_text(exercise_named("timing").skeleton, "utf-8")
     link, modem = Link.of(), Modem.of([str(path), answer("equalizer")])

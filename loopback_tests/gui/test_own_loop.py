@@ -14,7 +14,7 @@ from gui.window import ReceiverWindow
 from loopback_tests.helpers import wait_for
 from loopback_tests.rt.stations import HandCranked
 from rt.plots import Curve, Plot
-from rt.rig.reloading import Reloader
+from rt.rig.reloading import Program, Reloader
 from rt.rig.rig import Rig
 from rt.rig.station import ReceivingStation
 from rt.student.loop import StudentLoop
@@ -51,7 +51,9 @@ class Lab:
         student = StudentLoop(str(path), plain=True)
         settings = LoopSettings(50, amplitude=0.5, demodulator=student)
         station = stack.enter_context(ReceivingStation(Link.of("am"), settings, self.device))
-        self.reloader = Reloader(station, student, lambda files, mode: f"{Path(files[0]).name} in {mode}")
+        self.reloader = Reloader(
+            station, Program({"costas": student.code}), lambda files, mode: f"{Path(files[0]).name} in {mode}"
+        )
         self.rig = Rig(station, reloader=self.reloader)
         self.window = ReceiverWindow(self.rig)
         qtbot.addWidget(self.window)

@@ -18,7 +18,7 @@ from loopback_tests.helpers import finish, launch
 from loopback_tests.student.loops import ANSWER, changed, in_step, line_of, write
 from rt.devices.cable import SimulatedCable
 from rt.engine.sending import Sending
-from rt.rig.reloading import Reloader
+from rt.rig.reloading import Program, Reloader
 from rt.rig.station import ReceivingStation
 from rt.sinks.history import History
 from rt.student import deadline
@@ -90,7 +90,7 @@ def test_a_worker_process_gets_the_version_that_was_loaded(tmp_path):
     student = StudentLoop(write(tmp_path, LONG_FILTER), plain=True)
     sent = pickle.dumps(student)
     write(tmp_path, "half written")
-    assert pickle.loads(sent).source.text == LONG_FILTER
+    assert pickle.loads(sent).code.source.text == LONG_FILTER
 
 
 def test_the_sheet_is_the_students_own(costas, tmp_path):
@@ -117,7 +117,7 @@ def test_saving_reloads_and_the_last_good_loop_carries_on(tmp_path):
     settings = LoopSettings(100, amplitude=0.5, demodulator=student)
     with ReceivingStation(link, settings, wire.listener) as listening:
         reloader, history, news = (
-            Reloader(listening, student),
+            Reloader(listening, Program({"costas": student.code})),
             History(listening.link, listening.settings),
             [],
         )

@@ -1,13 +1,15 @@
 """Reloads a user's code into a running station each time that one of its files is saved."""
 
 import contextlib
+import copy
 import functools
 import os
 import threading
 import time
 from collections import deque
-from collections.abc import Callable, Sequence
-from typing import TYPE_CHECKING, Protocol, Self
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
+from typing import TYPE_CHECKING, Self
 
 import numpy as np
 
@@ -20,6 +22,7 @@ from rt.student import deadline
 from rt.student.block import RunningBlock
 from rt.student.code import UserCode, load
 from rt.student.demodulator import StudentDemodulator
+from rt.student.loop import StudentLoop
 from rt.student.source import Mistake, Source
 
 if TYPE_CHECKING:
@@ -31,24 +34,35 @@ _PLAIN_SHARE = 0.4  # of a sample's time: a slower loop waits for the compiler, 
 _WATCHED_STEPS = 2000
 
 
-class Program(Protocol):
-    """One version of all the user's code: a loop, or the parts of a modem."""
+class Program:
+    """One version of all the user's code, by its exercise's name. It runs a loop, and `Modem` the rest."""
+
+    def __init__(self, parts: Mapping[str, UserCode]) -> None:
+        self.parts = dict(parts)
 
     @property
-    def codes(self) -> Sequence[UserCode]: ...
+    def codes(self) -> list[UserCode]:
+        return list(self.parts.values())
 
-    def with_codes(self, codes: Sequence[UserCode]) -> Self: ...
+    def with_codes(self, codes: Sequence[UserCode]) -> Self:
+        program = copy.copy(self)
+        program.parts = dict(zip(self.parts, codes, strict=True))
+        return program
 
     def applied_to(self, settings: LoopSettings) -> LoopSettings:
         """Return settings under which a receiver runs this version."""
+        loop = self.parts.get("costas")
+        return replace(settings, demodulator=StudentLoop(loop) if loop else None)
 
     def take_over(self) -> None:
-        """Start whatever part of it runs outside the receiver."""
+        """Start whatever part of it runs outside the receiver, unless that runs as it should already."""
 
     def blocks_in(self, chain: object) -> dict[str, RunningBlock]:
         """Return its running blocks by name, apart from the loop."""
+        return {}
 
-    def plots(self, chain: object) -> list[Plot]: ...
+    def plots(self, chain: object) -> list[Plot]:
+        return []
 
 
 def running_loop(station: "ReceivingStation") -> StudentDemodulator | None:
@@ -137,6 +151,7 @@ class Reloader:
             self._fall_back(*self._failed.popleft())
         while self._arrived:
             self._take_up(self._arrived.popleft())
+        self._versions[-1].take_over()  # a sender's carrier or level may have been changed
         return [self._news.popleft() for _ in range(len(self._news))] + self.printed()
 
     def printed(self) -> list[str]:

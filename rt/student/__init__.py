@@ -1,6 +1,6 @@
-"""Runs a `Loop` class that a user wrote, as a `Demodulator`.
+"""Runs a class that a user wrote to a contract.
 
 source.py reads and executes the file, plain.py steps it as ordinary Python, and compiled.py does
-the same with numba. loop.py chooses between those two, and is the place to start reading.
-demodulator.py turns what `step` returns into the `Trace` that the rest of the program takes.
+the same with numba. code.py chooses between those two, and is the place to start reading.
+loop.py and demodulator.py make a carrier loop into the `Demodulator` that a receiver takes.
 """

@@ -5,7 +5,8 @@ import math
 import statistics
 import time
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
+from typing import Any
 
 import numpy as np
 
@@ -16,10 +17,8 @@ from rt.student.plain import PlainStepper
 from rt.student.source import Mistake, Source
 
 _LARGEST_OUTPUT = 1e12  # the blocks that follow square it, in 32 bits
-_LOGGED_BLOCKS, _LONGEST_LOGGED = (
-    256,
-    8192,
-)  # enough for a window that stalls, and none of a file's long blocks
+_LOGGED_BLOCKS = 256  # enough for a window that stalls
+_LONGEST_LOGGED = 8192  # samples, which leaves out a file's long blocks
 _TIMED_BLOCKS = 64  # about a second of a sound card's
 
 
@@ -30,11 +29,12 @@ class RunningBlock:
         self,
         source: Source,
         contract: Contract,
+        arguments: Mapping[str, Any],
         stepper: Stepper,
-        return_line: int | None,
-        why_plain: str | None,
+        return_line: int | None = None,
+        why_plain: str | None = None,
     ) -> None:
-        self.source, self.contract, self.stepper = source, contract, stepper
+        self.source, self.contract, self.arguments, self.stepper = source, contract, arguments, stepper
         self._return_line = return_line
         self.why_plain = why_plain
         """What stopped the compiler, with its line. None if the block is compiled."""

@@ -189,7 +189,7 @@ class CCode(UserCode):
 
     def __init__(self, path: str | Path, contract: Contract, text: str | None = None) -> None:
         self.source, self.contract, self.plain = Source(path, text), contract, False
-        if contract is not LOOP:
+        if contract != LOOP:
             raise self.source.mistake(None, "only a carrier loop can be in C: write this block in Python")
         self.asks_for, self.names, self.has_class = list(contract.arguments), {}, True
         self._checked, self._unchecked = _module(self.source, True), _module(self.source, False)
@@ -197,7 +197,7 @@ class CCode(UserCode):
     def start(self, arguments: Mapping[str, Any], plain: bool = False) -> RunningBlock:
         signal = trial_signal(arguments, _BLOCK)
         block = RunningBlock(
-            self.source, LOOP, _WasmStepper(self.source, self._checked, arguments), None, None
+            self.source, LOOP, arguments, _WasmStepper(self.source, self._checked, arguments)
         )
         block.run(signal)  # a fault is met here first, where its line is known
         block.reset()

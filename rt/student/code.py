@@ -2,6 +2,7 @@
 
 import ast
 import contextlib
+import functools
 import linecache
 import time
 from collections.abc import Callable, Mapping
@@ -57,7 +58,7 @@ class UserCode:
 
     on_mistake: Callable[[Mistake], None] | None = None
     """For the blocks that run in a station: see `RunningBlock.on_mistake`."""
-    waiting: list[tuple[RunningBlock, Mapping[str, Any]]] | None = None
+    waiting: list[RunningBlock] | None = None
     """While this is a list, blocks start plain at once, and wait in it for `compile_waiting`."""
 
     def __init__(
@@ -78,6 +79,10 @@ class UserCode:
         )
         self._shares_state = self._global_line is not None
 
+    def __reduce__(self) -> tuple[object, ...]:
+        """A worker process is sent the text, since the file may have been saved again."""
+        return _loaded_once, (self.source.name, self.contract, self.plain, self.source.text)
+
     def _first_class(self) -> type | None:
         if self._given:
             self.names = getattr(getattr(self._given, "step", None), "__globals__", {})
@@ -85,11 +90,9 @@ class UserCode:
         with self.source.without_windows(), deadline.users_code(self.source, deadline.SETUP_SECONDS):
             self.names = self.source.execute()
         has_functions = any(name in self.names for name in self.contract.functions)
-        return (
-            None
-            if has_functions and self.contract.class_name not in self.names
-            else self._class_in(self.names)
-        )
+        if has_functions and self.contract.class_name not in self.names:
+            return None
+        return self._class_in(self.names)
 
     def _class_in(self, names: Mapping[str, Any]) -> type:
         name = self.contract.class_name
@@ -134,16 +137,16 @@ class UserCode:
                 except CannotCompile as stop:
                     why_plain = self.source.place(stop.line, stop.reason)
         return_line = self.source.line_of_return(type(at_rest.instance))
-        block = RunningBlock(self.source, self.contract, stepper, return_line, why_plain)
+        block = RunningBlock(self.source, self.contract, arguments, stepper, return_line, why_plain)
         if waiting is not None:
-            waiting.append((block, arguments))
+            waiting.append(block)
         return block
 
     def compile_waiting(self) -> str | None:
         """Give each block that waits its successor. Return what stopped the compiler, if anything did."""
         waiting, self.waiting, why_plain = self.waiting or [], None, None
-        for block, arguments in waiting:
-            block.successor = compiled = self.start(arguments)
+        for block in waiting:
+            block.successor = compiled = self.start(block.arguments)
             why_plain = compiled.why_plain
         return why_plain
 
@@ -196,3 +199,9 @@ def load(
 
         return CCode(origin, contract, text)
     return UserCode(origin, contract, plain, text)
+
+
+@functools.cache
+def _loaded_once(path: str, contract: Contract, plain: bool, text: str) -> UserCode:
+    """Load code in a worker process, which then compiles it for its first job only."""
+    return load(path, contract, plain, text)

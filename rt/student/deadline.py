@@ -13,6 +13,7 @@ import threading
 import time
 import traceback
 from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import Future
 from types import FrameType
 from typing import TypeVar
 
@@ -127,20 +128,17 @@ def raise_if_blocked() -> None:
 
 def run_aside(function: Callable[[], T]) -> T:
     """Call `function` in a thread that is left behind if a user's code blocks it, and return its result."""
-    results: list[T] = []
-    errors: list[BaseException] = []
+    outcome = Future[T]()
 
     def run() -> None:
         try:
-            results.append(function())
+            outcome.set_result(function())
         except BaseException as error:
-            errors.append(error)
+            outcome.set_exception(error)
 
     thread = threading.Thread(target=run, name=_ASIDE, daemon=True)
     thread.start()
     while thread.is_alive():
         thread.join(_TICK_SECONDS)
         _raise_if_blocked(call for call in _calls.copy() if call.thread == thread.ident)
-    if errors:
-        raise errors[0]
-    return results[0]
+    return outcome.result()

@@ -1,8 +1,5 @@
 """A user's carrier loop, as the `demodulator` of a receiver's settings."""
 
-import functools
-from collections.abc import Sequence
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -10,8 +7,6 @@ import numpy as np
 from dsp.core.limits import SettingError
 from dsp.core.spelling import spelt
 from dsp.link.settings import Link, LoopSettings
-from rt.plots import Plot
-from rt.student.block import RunningBlock
 from rt.student.code import UserCode, load
 from rt.student.demodulator import LOOP, Arguments, StudentDemodulator, trial_signal
 
@@ -35,32 +30,6 @@ class StudentLoop:
         self, origin: str | Path | type | UserCode, plain: bool = False, text: str | None = None
     ) -> None:
         self.code = origin if isinstance(origin, UserCode) else load(origin, LOOP, plain, text)
-        self.source, self.plain, self.asks_for = self.code.source, self.code.plain, self.code.asks_for
-
-    def __reduce__(self) -> tuple[object, ...]:
-        """A worker process is sent the text, since the file may have been saved again."""
-        return _loaded_once, (self.source.name, self.plain, self.source.text)
-
-    # For the `Reloader`. A loop alone is a program with one class, and no scopes but the receiver's.
-
-    @property
-    def codes(self) -> list[UserCode]:
-        return [self.code]
-
-    def with_codes(self, codes: Sequence[UserCode]) -> "StudentLoop":
-        return StudentLoop(codes[0])
-
-    def applied_to(self, settings: LoopSettings) -> LoopSettings:
-        return replace(settings, demodulator=self)
-
-    def take_over(self) -> None:
-        """All of it runs in the receiver."""
-
-    def blocks_in(self, chain: object) -> dict[str, RunningBlock]:
-        return {}
-
-    def plots(self, chain: object) -> list[Plot]:
-        return []
 
     def __call__(self, link: Link, settings: LoopSettings) -> StudentDemodulator:
         if not link.mode.has_bare_loop:
@@ -81,12 +50,6 @@ class StudentLoop:
         demodulator.reset()
         demodulator.require_speed(_HOPELESSLY_SLOW)
         return demodulator
-
-
-@functools.cache
-def _loaded_once(path: str, plain: bool, text: str) -> StudentLoop:
-    """Load a loop in a worker process, which then compiles it for its first job only."""
-    return StudentLoop(path, plain, text)
 
 
 def arguments_for(link: Link, settings: LoopSettings) -> Arguments:

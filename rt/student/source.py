@@ -34,7 +34,7 @@ def _no_input(prompt: object = "") -> NoReturn:
     raise RuntimeError("a loop cannot wait for the keyboard: remove input()")
 
 
-def _decode(data: bytes) -> str:
+def decoded(data: bytes) -> str:
     """Bytes that are in no known encoding are most likely in a comment, and do no harm there."""
     text = text_of(data) or data.decode(errors="replace")
     return text.replace("\r\n", "\n").replace("\r", "\n")
@@ -59,7 +59,7 @@ class Source:
         """False for a class that a script has given us. What that prints and plots is the script's affair."""
         if text is None:
             with as_fault(f"read {path}"), open(path, "rb") as file:
-                text = _decode(file.read(4 * _MOST_CHARACTERS + 1))
+                text = decoded(file.read(4 * _MOST_CHARACTERS + 1))
         self.text = text
         if len(text) > _MOST_CHARACTERS or "\0" in self.text or self.path.lower().endswith(".ipynb"):
             raise self.mistake(

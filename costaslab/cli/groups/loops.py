@@ -146,7 +146,7 @@ class OwnCode:
         if self.modem:
             parts = self.modem.parts
             return all("carrier" in parts[name].asks_for for name in ("sender", "costas") if name in parts)
-        return self.loop is None or "carrier" in StudentLoop(self.loop).asks_for
+        return self.loop is None or "carrier" in StudentLoop(self.loop).code.asks_for
 
     def put_into(
         self,

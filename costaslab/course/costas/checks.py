@@ -15,7 +15,6 @@ from costaslab.course.exercise import Check
 from dsp.carrier.loop_design import DAMPING
 from rt.student.code import UserCode
 from rt.student.demodulator import Arguments
-from rt.student.loop import StudentLoop
 from rt.student.source import Mistake
 
 RIPPLE = 0.25
@@ -34,7 +33,7 @@ _NAMES = (
 )
 
 
-def _arguments(student: StudentLoop, settings: Settings, mode: str) -> list[Arguments]:
+def _arguments(code: UserCode, settings: Settings, mode: str) -> list[Arguments]:
     """Return the student's own numbers, and three more settings that show whether the code uses each of them.
 
     The loops are narrow, so that the delay of arm filters leaves them stable.
@@ -48,9 +47,7 @@ def _arguments(student: StudentLoop, settings: Settings, mode: str) -> list[Argu
         Arguments(16_000, 2400.0, 140.0, DAMPING, 1.0, mode),
     ]
     built_in: dict[str, Any] = {
-        name: getattr(own, name)
-        for name in ("carrier", "damping", "amplitude")
-        if name not in student.asks_for
+        name: getattr(own, name) for name in ("carrier", "damping", "amplitude") if name not in code.asks_for
     }
     return [own, *(arguments._replace(**built_in) for arguments in others)]
 
@@ -90,9 +87,9 @@ def _check_mode(loops: list[Subject], settings: Settings) -> Iterator[Check]:
     yield check_time(own)
 
 
-def failure_to_run(student: StudentLoop, arguments: Arguments, mistake: Mistake) -> Check:
+def failure_to_run(code: UserCode, arguments: Arguments, mistake: Mistake) -> Check:
     """A rotating VCO that grows overflows before anything else can be measured. An AGC grows more slowly."""
-    return check_length(student, arguments, least=0.01) or Check("runs", False, str(mistake))
+    return check_length(code, arguments, least=0.01) or Check("runs", False, str(mistake))
 
 
 def all_check_names(settings: Settings) -> list[str]:
@@ -101,14 +98,13 @@ def all_check_names(settings: Settings) -> list[str]:
 
 def all_checks(code: UserCode, settings: Settings) -> Iterator[Check]:
     """Yield each check as it is made. A mode's checks end early at a failure that hides the rest."""
-    student = StudentLoop(code)
     for mode in settings.modes:
-        arguments = _arguments(student, settings, mode)
+        arguments = _arguments(code, settings, mode)
         try:
-            for check in _check_mode([Subject(student, each) for each in arguments], settings):
+            for check in _check_mode([Subject(code, each) for each in arguments], settings):
                 figures = {f"{mode}_{name}": value for name, value in check.figures.items()}
                 plots = [plot._replace(title=f"{mode.upper()}: {plot.title}") for plot in check.plots]
                 yield check._replace(name=f"{mode} {check.name}", plots=plots, figures=figures)
         except Mistake as mistake:
-            failure = failure_to_run(student, arguments[0], mistake)
+            failure = failure_to_run(code, arguments[0], mistake)
             yield failure._replace(name=f"{mode} {failure.name}")

@@ -59,7 +59,7 @@ class FrontEnd:
         for loop, path in pairs:
             if not (path.is_rotation(loop.nominal) if path.fits else _moves_a_tone_cleanly(loop, path)):
                 # A wrong VCO spoils the model too, since phi is then not what the multiplier uses.
-                vco = check_length(loop.student, loop.arguments) or check_vco(self._loops)
+                vco = check_length(loop.code, loop.arguments) or check_vco(self._loops)
                 yield _unlike_a_loop(loop, path, self._name) if vco.passed else vco
                 return
         filters = [self._check_filter(loop, path) for loop, path in pairs]
@@ -166,7 +166,7 @@ def _unlike_a_loop(loop: Subject, path: ForwardPath, filter_check: str) -> Check
             if path.has_arm_filters
             else multiplier(_wrong_product(loop, path))
         )
-    if "carrier" in loop.student.asks_for:
+    if "carrier" in loop.code.asks_for:
         # Another carrier gives another phi, but the same input gives the same z.
         noise, other = loop.noise(loop.warm_up + 256), loop.at(carrier=1.013 * loop.arguments.carrier)
         first, second = loop.run(noise), other.run(noise)

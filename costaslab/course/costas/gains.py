@@ -240,7 +240,7 @@ def _cause_from_own_numbers(found: Sequence[Measured], shape: Shape) -> Cause | 
     has_right = are_right[is_wrong]
     has_measured = are_held(loops, np.array([m.gains / m.k1 for m in found]))[is_wrong]
     # Code that is not told the amplitude has no k1 to get wrong: its detector or its AGC may be at fault.
-    is_normalised = "amplitude" not in loops[0].student.asks_for
+    is_normalised = "amplitude" not in loops[0].code.asks_for
     if _are_scaled_alike(found):
         if has_right.all() and not has_measured.all():
             return Cause("the code keeps the right α and β, so look for a factor in q or in the drive", None)

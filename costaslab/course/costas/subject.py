@@ -10,6 +10,7 @@ import numpy as np
 
 from costaslab.course.exercise import Check
 from dsp.core.arrays import Array
+from rt.student.code import UserCode
 from rt.student.demodulator import Arguments, wrapped
 from rt.student.loop import StudentLoop
 
@@ -34,13 +35,13 @@ class Run(NamedTuple):
 class Subject:
     """A loop at one setting. It is compiled only if it is slow as plain Python."""
 
-    def __init__(self, student: StudentLoop, arguments: Arguments) -> None:
-        self.student, self.arguments = student, arguments
-        self.demodulator = student.demodulator(arguments, plain=True)
+    def __init__(self, code: UserCode, arguments: Arguments) -> None:
+        self.code, self.arguments = code, arguments
+        self.demodulator = StudentLoop(code).demodulator(arguments, plain=True)
         slow = self.demodulator.why_plain and self.demodulator.seconds_per_sample > _WORTH_COMPILING
-        self.tried_compiling = bool(slow) and not student.plain
+        self.tried_compiling = bool(slow) and not code.plain
         if self.tried_compiling:
-            self.demodulator = student.demodulator(arguments)
+            self.demodulator = StudentLoop(code).demodulator(arguments)
         self.nominal = self.radians(arguments.carrier)
         self.mirrored = False
         """Whether its c2 is the negative of ours, which is only a convention. `run` then turns it back."""
@@ -49,7 +50,7 @@ class Subject:
 
     def at(self, **changes: Any) -> "Subject":
         """Return the same code at other arguments."""
-        other = Subject(self.student, self.arguments._replace(**changes))
+        other = Subject(self.code, self.arguments._replace(**changes))
         other.mirrored, other.patient = self.mirrored, self.patient
         return other
 
@@ -71,7 +72,7 @@ class Subject:
 
     def not_asked(self, *names: str) -> str:
         """Return a remark for a message, if `__init__` cannot know some of these arguments."""
-        missing = [name for name in names if name not in self.student.asks_for]
+        missing = [name for name in names if name not in self.code.asks_for]
         return f" (__init__ does not ask for {' or '.join(missing)})" if missing else ""
 
     def run(self, audio: Array, from_rest: bool = True) -> Run:

@@ -10,8 +10,8 @@ import numpy as np
 from costaslab.course.costas.subject import Subject, rms
 from costaslab.course.exercise import Check
 from dsp.core.arrays import Array
+from rt.student.code import UserCode
 from rt.student.demodulator import Arguments, wrapped
-from rt.student.loop import StudentLoop
 from rt.student.source import Mistake
 
 _WITHIN_HZ = 1.0  # a phase of 16 bits is within 0.25 Hz, and 6.28 for 2π costs 1.01 Hz at 2000 Hz
@@ -115,7 +115,7 @@ def check_vco(loops: Sequence[Subject]) -> Check:
     return Check("VCO", True, detail)
 
 
-def check_length(student: StudentLoop, arguments: Arguments, least: float = 1e-4) -> Check | None:
+def check_length(code: UserCode, arguments: Arguments, least: float = 1e-4) -> Check | None:
     """Return the failure of a rotating VCO whose length changes by more than the share `least` a sample.
 
     A faint burst then comes out larger or smaller by one factor for each sample that it is put off.
@@ -124,7 +124,7 @@ def check_length(student: StudentLoop, arguments: Arguments, least: float = 1e-4
     burst, wait = 1e-30 * np.cos(np.arange(24) ** 2), 8
     levels = []
     try:
-        block = student.code.start(arguments._asdict(), plain=True)
+        block = code.start(arguments._asdict(), plain=True)
         for count in (wait, 2 * wait, 3 * wait):
             block.reset()
             levels.append(rms(block.run(np.pad(burst, (count, 0))).values[count:, :2]))

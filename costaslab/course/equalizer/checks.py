@@ -8,16 +8,14 @@ import numpy as np
 
 from costaslab.course.cause import Cause
 from costaslab.course.equalizer import causes
-from costaslab.course.equalizer.answer import Equalizer
 from costaslab.course.equalizer.settings import Settings
 from costaslab.course.equalizer.trials import DIVERGED, TURN_DEGREES, EchoingLink, Stretch, Trials
-from costaslab.course.exercise import Check
+from costaslab.course.exercise import Check, worked_answer
 from costaslab.course.symbol_rate import nearest_points
 from dsp.core.arrays import Array
 from dsp.equalizers.least_squares import LeastSquaresEqualizer
 from rt.plots import Curve, Plot
-from rt.student.code import UserCode, load
-from rt.student.contract import Contract
+from rt.student.code import UserCode
 from rt.student.source import Mistake
 
 _AVERAGED = 25  # symbols, in each point of a learning curve
@@ -27,8 +25,8 @@ _STEP_TOLERANCE = 0.1
 
 
 @functools.lru_cache(maxsize=8)
-def _worked_answer(contract: Contract, settings: Settings, mode: str, is_complex: bool) -> Trials:
-    return Trials(load(Equalizer, contract), settings, mode, is_complex)
+def _reference(settings: Settings, mode: str, is_complex: bool) -> Trials:
+    return Trials(worked_answer("equalizer"), settings, mode, is_complex)
 
 
 def _learning_curve(stretches: list[Stretch]) -> tuple[Array, Array]:
@@ -117,9 +115,7 @@ def _follows_decisions(mode: str, trials: Trials, answer: Trials) -> Check:
 
 def _class_checks(code: UserCode, settings: Settings) -> Iterator[Check]:
     def pair(mode: str, is_complex: bool = True) -> tuple[Trials, Trials]:
-        return Trials(code, settings, mode, is_complex), _worked_answer(
-            code.contract, settings, mode, is_complex
-        )
+        return Trials(code, settings, mode, is_complex), _reference(settings, mode, is_complex)
 
     try:
         for kind, mode in (("real", "bpsk"), ("complex", "qpsk")):

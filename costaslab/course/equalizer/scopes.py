@@ -18,8 +18,8 @@ def scopes(recent: Recent) -> Iterator[Plot]:
     first = int(training.argmax()) if training.any() else max(len(wanted) - _SHOWN_SYMBOLS, 0)
     shown = slice(first, first + min(len(wanted) - first, _SHOWN_SYMBOLS) // _AVERAGED * _AVERAGED)
     errors, taps = [], []
-    for label, steps in (("worked answer", recent.reference), ("yours", recent.own)):
-        y, is_reference = steps.values[:, 0], steps is recent.reference
+    for label, steps, is_reference in recent.both:
+        y = steps.values[:, 0]
         if len(y) < _FITTED + length:
             continue
         decisions = points[np.abs(y[shown, None] - points).argmin(axis=1)]

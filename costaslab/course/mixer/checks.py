@@ -26,7 +26,6 @@ from dsp.core.arrays import Array
 from rt.plots import Curve, Plot
 from rt.student.code import UserCode
 from rt.student.demodulator import Arguments
-from rt.student.loop import StudentLoop
 from rt.student.source import Mistake
 
 NAMES = (
@@ -154,7 +153,7 @@ class _Mixer:
 
     def data(self, loop: Subject) -> Check:
         """With right coding, the data is right if the line bits come through in either polarity."""
-        code, line = loop.student.code, coding.DATA[0]
+        code, line = loop.code, coding.DATA[0]
         has_coding = self._settings.require_coding or any(name in code.names for name in coding.FUNCTIONS)
         if has_coding:
             if missing := [name for name in coding.FUNCTIONS if name not in code.names]:
@@ -187,14 +186,14 @@ def _check_vco_length(loop: Subject, settings: Settings) -> Check:
         if stays_near and np.allclose(changes, drift, 0.2, 0):
             return changing_length(math.expm1(4 * drift), "in a second")._replace(name="VCO length")
         # So much growth can unsettle the loop, and then the level is no guide.
-        if abs(drift) > 0.1 and (failure := check_length(loop.student, loop.arguments)):
+        if abs(drift) > 0.1 and (failure := check_length(loop.code, loop.arguments)):
             return failure._replace(name="VCO length")
     return Check("VCO length", True, "the output's level does not grow or shrink steadily")
 
 
-def _checks_at(student: StudentLoop, arguments: Arguments, settings: Settings) -> Iterator[Check]:
+def _checks_at(code: UserCode, arguments: Arguments, settings: Settings) -> Iterator[Check]:
     try:
-        loop = Subject(student, arguments)
+        loop = Subject(code, arguments)
         rejection_db = CostasSettings.rejection_db
         front_end = FrontEnd(
             [loop], "arm filters", rejection_db, settings.ripple, settings.require_arm_filters
@@ -215,14 +214,14 @@ def _checks_at(student: StudentLoop, arguments: Arguments, settings: Settings) -
             yield with_patience(measure, loop)
         yield check_time(loop)
     except Mistake as mistake:
-        yield failure_to_run(student, arguments, mistake)
+        yield failure_to_run(code, arguments, mistake)
 
 
-def _has_fixed_gain(student: StudentLoop, arguments: Arguments) -> bool:
-    if "bandwidth" not in student.asks_for:
+def _has_fixed_gain(code: UserCode, arguments: Arguments) -> bool:
+    if "bandwidth" not in code.asks_for:
         return True
     try:
-        loop = Subject(student, arguments)
+        loop = Subject(code, arguments)
         narrower, noise = loop.at(bandwidth=arguments.bandwidth / 2), loop.noise(loop.warm_up)
         got = loop.run(noise)
         return np.ptp(got.drive) > 1e-9 and np.array_equal(got.phi, narrower.run(noise).phi)
@@ -232,18 +231,17 @@ def _has_fixed_gain(student: StudentLoop, arguments: Arguments) -> bool:
 
 def all_checks(code: UserCode, settings: Settings) -> Iterator[Check]:
     """A fixed gain and fixed filters suit only one carrier, so such a loop may pass at either of two."""
-    student = StudentLoop(code)
     arguments = Arguments(
         settings.rate, settings.carrier, settings.bandwidth, DAMPING, settings.amplitude, "bpsk"
     )
-    if not (settings.allow_low_carrier and _has_fixed_gain(student, arguments)):
-        yield from _checks_at(student, arguments, settings)
+    if not (settings.allow_low_carrier and _has_fixed_gain(code, arguments)):
+        yield from _checks_at(code, arguments, settings)
         return
-    usual = list(_checks_at(student, arguments, settings))
+    usual = list(_checks_at(code, arguments, settings))
     if all(check.passed for check in usual):
         yield from usual
         return
-    low = list(_checks_at(student, arguments._replace(carrier=settings.rate / 16), settings))
+    low = list(_checks_at(code, arguments._replace(carrier=settings.rate / 16), settings))
     if _passes_in_a_row(low) <= _passes_in_a_row(usual):
         yield from usual
         return

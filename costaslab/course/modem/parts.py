@@ -1,14 +1,12 @@
 """A student's files as the parts of one modem. The worked answers stand in for the parts that are missing."""
 
-import copy
-import functools
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from costaslab.course.exercise import exercise_named
+from costaslab.course.exercise import exercise_named, worked_answer
 from costaslab.course.modem.chain import TeachingChain
 from costaslab.course.modem.sender import OwnTransmitter
 from costaslab.course.modem.watching import Watcher
@@ -18,9 +16,9 @@ from dsp.core.spelling import spelt
 from dsp.framing.course import DATA_BYTES, SYNC
 from dsp.link.settings import Link, LoopSettings
 from rt.plots import Plot
+from rt.rig.reloading import Program
 from rt.student.block import RunningBlock
 from rt.student.code import UserCode, load
-from rt.student.loop import StudentLoop
 from rt.student.source import Mistake, Source
 
 PARTS = ("sender", "costas", "timing", "qam", "equalizer", "packets")
@@ -29,13 +27,7 @@ PARTS = ("sender", "costas", "timing", "qam", "equalizer", "packets")
 _LOOP_BANDWIDTH = 0.1  # of the baud rate: it pulls in 100 Hz at 500 baud, and its jitter costs 0.2 dB
 
 
-@functools.cache
-def _worked_answer(name: str, plain: bool) -> UserCode:
-    exercise = exercise_named(name)
-    return UserCode(exercise.answer, exercise.contract, plain)
-
-
-class Modem:
+class Modem(Program):
     """Give it as `LoopSettings.chain`, by way of `first_settings`.
 
     Args:
@@ -52,9 +44,10 @@ class Modem:
         left_out: Sequence[str] = (),
         hurried: bool = False,
     ) -> None:
-        self.parts, self.name, self._left_out, self._hurried = dict(parts), name, left_out, hurried
-        self._transmitters: list[OwnTransmitter] = []  # shared with the versions that follow
-        self._arguments: dict[str, Mapping[str, Any]] = {}
+        super().__init__(parts)
+        self.name, self._left_out, self._hurried = name, left_out, hurried
+        self._first_version = self  # it makes the transmitter, which the later versions take over
+        self._transmitter: OwnTransmitter | None = None
         self._watchers: dict[RunningBlock, Watcher] = {}
 
     @classmethod
@@ -82,9 +75,8 @@ class Modem:
         return cls({name: parts[name] for name in PARTS if name in parts and parts[name].has_class})
 
     def __reduce__(self) -> tuple[object, ...]:
-        """A worker process is sent the texts, since the files may have been saved again."""
-        files = tuple((name, c.source.name, c.plain, c.source.text) for name, c in self.parts.items())
-        return _loaded_once, (files, self.name, tuple(self._left_out), self._hurried)
+        """A worker process is sent only the code, and nothing that is running."""
+        return Modem, (self.parts, self.name, self._left_out, self._hurried)
 
     # The two ends of the cable.
 
@@ -94,12 +86,11 @@ class Modem:
             return None
         if link.mode.name != "bpsk":
             raise SettingError(f"a Sender sends BPSK: leave out {spelt('mode', link.mode.name)}")
-        self._transmitters[:] = [OwnTransmitter(link, level, self.parts["sender"])]
-        return self._transmitters[0]
+        self._transmitter = OwnTransmitter(link, level, self.parts["sender"])
+        return self._transmitter
 
     def applied_to(self, settings: LoopSettings) -> LoopSettings:
-        loop = self.parts.get("costas")
-        return replace(settings, chain=self, demodulator=StudentLoop(loop) if loop else None)
+        return replace(super().applied_to(settings), chain=self)
 
     def first_settings(
         self, link: Link, settings: LoopSettings, amplitude_given: bool = False
@@ -124,13 +115,13 @@ class Modem:
         wanted = ["timing", "equalizer"]
         wanted += ["qam"] if by_synchronizer or "qam" in self.parts else []
         wanted += [] if link.mode.equalized else ["packets"]
-        self._arguments = _arguments_for(link, settings, by_synchronizer)
-        blocks = {name: self._start(name) for name in wanted if name not in self._left_out}
-        return TeachingChain(link, settings, blocks, self._arguments["equalizer"]["length"] // 2)
+        arguments = _arguments_for(link, settings, by_synchronizer)
+        blocks = {name: self._start(name, arguments[name]) for name in wanted if name not in self._left_out}
+        return TeachingChain(link, settings, blocks, arguments["equalizer"]["length"] // 2)
 
-    def _start(self, name: str) -> RunningBlock:
-        code = self.parts.get(name) or _worked_answer(name, not self._hurried)
-        block = code.start(self._arguments[name])
+    def _start(self, name: str, arguments: Mapping[str, Any]) -> RunningBlock:
+        code = self.parts.get(name) or worked_answer(name, plain=not self._hurried)
+        block = code.start(arguments)
         block.on_mistake = code.on_mistake
         return block
 
@@ -147,31 +138,19 @@ class Modem:
 
     # For the `Reloader`.
 
-    @property
-    def codes(self) -> list[UserCode]:
-        return list(self.parts.values())
-
-    def with_codes(self, codes: Sequence[UserCode]) -> "Modem":
-        modem = copy.copy(self)
-        modem.parts, modem._watchers = dict(zip(self.parts, codes, strict=True)), {}
-        return modem
-
     def take_over(self) -> None:
-        for transmitter in self._transmitters:
+        if transmitter := self._first_version._transmitter:
             transmitter.use(self.parts["sender"])
 
     def blocks_in(self, chain: object) -> dict[str, RunningBlock]:
         running = dict(chain.blocks) if isinstance(chain, TeachingChain) else {}
-        if self._transmitters:
-            running["sender"] = self._transmitters[0].block
+        if transmitter := self._first_version._transmitter:
+            running["sender"] = transmitter.block
         return {name: running[name] for name in self.parts if name in running}
 
     def plots(self, chain: object) -> list[Plot]:
-        arguments = self._arguments | (
-            {"sender": self._transmitters[0].arguments} if self._transmitters else {}
-        )
         self._watchers = {
-            block: self._watchers.get(block) or Watcher(name, block, arguments[name])
+            block: self._watchers.get(block) or Watcher(name, block)
             for name, block in self.blocks_in(chain).items()
         }
         return [plot for watcher in self._watchers.values() for plot in watcher.plots()]
@@ -195,11 +174,3 @@ def _arguments_for(link: Link, settings: LoopSettings, by_synchronizer: bool) ->
         "equalizer": {"length": equalizer.length, "mu": equalizer.mu, "points": points},
         "packets": {"sync": list(SYNC), "data_bits": 8 * DATA_BYTES},
     }
-
-
-@functools.cache
-def _loaded_once(files: tuple[tuple[str, str, bool, str], ...], *rest: Any) -> Modem:
-    parts = {
-        name: load(path, exercise_named(name).contract, plain, text) for name, path, plain, text in files
-    }
-    return Modem(parts, *rest)

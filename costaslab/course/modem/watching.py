@@ -6,11 +6,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from costaslab.course.exercise import exercise_named
+from costaslab.course.exercise import worked_answer
 from dsp.core.arrays import Array
 from rt.plots import Plot
 from rt.student.block import RunningBlock
-from rt.student.code import UserCode
 from rt.student.contract import Steps
 
 _KEPT_STEPS = 2**14  # half a minute of symbols, so that an equalizer's learning curve stays for a while
@@ -24,6 +23,11 @@ class Recent(NamedTuple):
     reference: Steps
     arguments: Mapping[str, Any]
 
+    @property
+    def both(self) -> list[tuple[str, Steps, bool]]:
+        """The label of each one's curve, its steps, and whether it is the reference."""
+        return [("worked answer", self.reference, True), ("yours", self.own, False)]
+
 
 def _joined(earlier: Steps, later: Steps, offset: int, dropped: int) -> Steps:
     at = np.concatenate((earlier.at, later.at + offset)) - dropped
@@ -33,13 +37,12 @@ def _joined(earlier: Steps, later: Steps, offset: int, dropped: int) -> Steps:
 class Watcher:
     """Runs the worked answer in the thread that asks for the plots, and so outside the audio callback."""
 
-    def __init__(self, name: str, block: RunningBlock, arguments: Mapping[str, Any]) -> None:
-        exercise, self._block = exercise_named(name), block
-        self._reference = UserCode(exercise.answer, exercise.contract, plain=True).start(arguments)
+    def __init__(self, name: str, block: RunningBlock) -> None:
+        self._block, self._reference = block, worked_answer(name).start(block.arguments)
         self._scopes = importlib.import_module(f"costaslab.course.{name}.scopes").scopes
-        nothing = Steps(np.zeros((0, len(exercise.contract.gives))), np.zeros(0, int))
-        inputs = (np.zeros(0),) * max(len(exercise.contract.takes), 1)
-        self._recent = Recent(inputs, nothing, nothing, arguments)
+        nothing = Steps(np.zeros((0, len(block.contract.gives))), np.zeros(0, int))
+        inputs = (np.zeros(0),) * max(len(block.contract.takes), 1)
+        self._recent = Recent(inputs, nothing, nothing, block.arguments)
 
     def plots(self) -> list[Plot]:
         log = self._block.log

@@ -8,16 +8,14 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from costaslab.course.cause import Cause
-from costaslab.course.exercise import Check
-from costaslab.course.qam.answer import Synchronizer
+from costaslab.course.exercise import Check, worked_answer
 from costaslab.course.qam.causes import FORMULAS, identify, likely_cause, rotation_fault
 from costaslab.course.qam.settings import Settings
 from costaslab.course.qam.trials import PULL_IN_LADDER, Trials, rms_degrees
 from dsp.analysis.theory import phase_variance
 from dsp.core.arrays import Array
 from rt.plots import Curve, Plot
-from rt.student.code import UserCode, load
-from rt.student.contract import Contract
+from rt.student.code import UserCode
 from rt.student.demodulator import wrapped
 
 _MOST_UNEXPLAINED = 0.3  # of the drive. A filter with one more pole, well outside the bandwidth, leaves less.
@@ -26,8 +24,8 @@ _WHEN_LOCKED = ("step response", "steady error", "pull-in", "jitter")
 
 
 @functools.lru_cache(maxsize=8)
-def _worked_answer(contract: Contract, mode: str, settings: Settings) -> Trials:
-    return Trials(load(Synchronizer, contract), mode, settings)
+def _reference(mode: str, settings: Settings) -> Trials:
+    return Trials(worked_answer("qam"), mode, settings)
 
 
 def _percent(radians_a_symbol: float) -> float:
@@ -40,7 +38,7 @@ class _Checks:
     def __init__(self, code: UserCode, trials: Trials, usual: list[Trials], said: set[Cause]) -> None:
         self._code, self._trials, self._usual, self._said = code, trials, usual, said
         self._mode, self._settings = trials.mode, trials.settings
-        self._answer = _worked_answer(code.contract, trials.mode, trials.settings)
+        self._answer = _reference(trials.mode, trials.settings)
 
     def _plot(self, title: str, y_label: str, trace: Callable[[Trials], Array]) -> Plot:
         curves = [

@@ -12,8 +12,8 @@ _SHOWN_SYMBOLS = 500
 
 def scopes(recent: Recent) -> Iterator[Plot]:
     clouds, phases = [], []
-    for label, steps in (("worked answer", recent.reference), ("yours", recent.own)):
-        (y, phase), is_reference = steps.values[-_SHOWN_SYMBOLS:].T, steps is recent.reference
+    for label, steps, is_reference in recent.both:
+        y, phase = steps.values[-_SHOWN_SYMBOLS:].T
         turned = np.unwrap(phase.real)
         clouds.append(Curve(label, y.real, y.imag, is_reference, "dots"))
         phases.append(Curve(label, np.arange(-len(y), 0), np.degrees(turned - turned[:1]), is_reference))

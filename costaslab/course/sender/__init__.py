@@ -1,12 +1,20 @@
 """The sender exercise: a carrier, a symbol clock and a shift register."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from costaslab.course.exercise import Exercise, Question, setting
 from costaslab.course.sender.checks import CHECK_NAMES, check_sender
+from dsp.core.arrays import Array
 from rt.student.contract import Contract
+
+
+def _no_input(arguments: Mapping[str, Any], count: int) -> Array:
+    return np.zeros(count)
+
 
 SENDER = Contract(
     "Sender",
@@ -14,7 +22,7 @@ SENDER = Contract(
     takes=(),
     gives=("sample",),
     promise="one real number, the next sample",
-    trial=lambda arguments, count: np.zeros(count),
+    trial=_no_input,
 )
 
 

@@ -12,8 +12,8 @@ _SHOWN_SYMBOLS, _SEGMENT = 8, 256
 
 def scopes(recent: Recent) -> Iterator[Plot]:
     rate, waves, spectra = recent.arguments["rate"], [], []
-    for label, steps in (("worked answer", recent.reference), ("yours", recent.own)):
-        samples, is_reference = steps.values[:, 0], steps is recent.reference
+    for label, steps, is_reference in recent.both:
+        samples = steps.values[:, 0]
         shown = samples[-round(_SHOWN_SYMBOLS * rate / recent.arguments["baud"]) :]
         waves.append(Curve(label, 1000 * np.arange(len(shown)) / rate, shown, is_reference))
         if len(segments := samples[len(samples) % _SEGMENT :].reshape(-1, _SEGMENT)):
