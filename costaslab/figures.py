@@ -11,19 +11,17 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
 from dsp.analysis.theory import ber_theory
-from dsp.carrier.detectors import Detector
-from dsp.carrier.loop_design import LoopDesign
+from dsp.carrier.detectors import DETECTORS
 from dsp.core.arrays import Array
-from dsp.filters.hilbert import hilbert_taps
 from rt.files.output import write_whole
 from rt.measure.bench import loop_names
 from rt.measure.ber.curve import BerResults
+from rt.measure.design import Designs
 from rt.measure.pullin.curve import Curve
 from rt.measure.pullin.plan import DOWN, UP
 from rt.measure.pullin.run import PullInResults
 from rt.measure.pullin.tracking import PHASE_STEP_DEGREES
 from rt.measure.pullin.trials import SHARE
-from rt.measure.responses import frequencies, step_times
 from rt.measure.signoff import SignOff
 
 # Okabe and Ito's palette, which stays distinct with every kind of colour blindness.
@@ -79,23 +77,23 @@ def response_db(taps: Array) -> tuple[Array, Array]:
     return np.fft.rfftfreq(1024), 20 * np.log10(np.abs(np.fft.rfft(taps, 1024)) + 1e-9)
 
 
-def design(loops: list[LoopDesign], detector: Detector, hilbert: str) -> Figure:
+def design(designs: Designs) -> Figure:
     """Draw each loop's linear model, and the detector and Hilbert filter that they share."""
+    loops, detector = designs.loops, DETECTORS[designs.link.mode.detector]
     figure, (step, response, curve, poles, taps, gain) = grid(
         ("Step response", "time (ms)", "VCO phase / step"),
         ("Closed-loop response", "frequency (Hz)", "gain (dB)"),
         ("S-curve at unit amplitude", "phase error (degrees)", "detector output"),
         ("Poles", "real part", "imaginary part"),
-        (f"Hilbert filter ({hilbert})", "tap", "value"),
+        (f"Hilbert filter ({designs.hilbert})", "tap", "value"),
         ("Hilbert filter's response", "frequency (Hz)", "gain (dB)"),
         columns=3,
     )
-    rate, times, hz = loops[0].rate, step_times(loops), frequencies(loops)
+    rate, hz = loops[0].rate, designs.frequencies
     single = f"Bandwidth {loops[0].bandwidth:g} Hz at {rate:g} Hz, damping {loops[0].damping:g}"
     figure.suptitle(f"Loops at a rate of {rate:g} Hz" if loops[1:] else single)
     for loop, name in zip(loops, loop_names(loops), strict=True):
-        phase = np.append(0, loop.step_response(len(times) - 1))
-        step.plot(1000 * times, phase, label=name if loops[1:] else None)
+        step.plot(1000 * designs.times, designs.step_response(loop), label=name if loops[1:] else None)
         (line,) = response.semilogx(hz, 20 * np.log10(np.abs(loop.frequency_response(hz))))
         label = f"noise bandwidth {loop.noise_bandwidth:.4g} Hz"
         response.axvline(loop.noise_bandwidth, color=line.get_color(), ls="--", lw=1, label=label)
@@ -108,8 +106,8 @@ def design(loops: list[LoopDesign], detector: Detector, hilbert: str) -> Figure:
     curve.set_xticks(range(-180, 181, 90))
     poles.plot(np.cos(error), np.sin(error), color="grey", lw=1)
     poles.set_aspect("equal")
-    taps.stem(hilbert_taps(hilbert), basefmt="grey")
-    cycles, db = response_db(hilbert_taps(hilbert))
+    taps.stem(designs.taps, basefmt="grey")
+    cycles, db = response_db(designs.taps)
     gain.plot(cycles * rate, db)
     gain.set_ylim(-3, 0.5)
     return figure
@@ -166,9 +164,6 @@ def _draw_outcomes(axes: Any, curves: list[Curve]) -> None:
             if outcome.verdict == verdict
         ]
         axes.plot(*np.reshape(points, (-1, 2)).T, marker, color=colour, ms=3, mew=0.5, label=verdict)
-    axes.set_yticks(range(len(curves)), [curve.name.replace(", ", "\n") for curve in curves])
-    axes.set_ylim(-0.5, 1.2 * len(curves) - 0.2)
-    axes.legend(ncols=3, loc="upper center", fontsize="small")
 
 
 def _draw_ranges(axes: Any, curves: list[Curve]) -> None:
@@ -180,9 +175,6 @@ def _draw_ranges(axes: Any, curves: list[Curve]) -> None:
     ):
         low, high = np.array([[find(curve, way).hz for curve in curves] for way in (DOWN, UP)], float)
         axes.hlines(rows, low, high, label=label, **style)
-    axes.set_yticks(rows, [curve.name.replace(", ", "\n") for curve in curves])
-    axes.set_ylim(-0.5, 1.2 * len(curves) - 0.2)
-    axes.legend(ncols=3, loc="upper center", fontsize="small")
 
 
 def _draw_trade(axes: Any, curves: list[Curve]) -> None:
@@ -222,6 +214,10 @@ def pullin(results: PullInResults) -> Figure:
     _draw_ranges(ranges, curves)
     _draw_lock_times(times, curves)
     _draw_trade(trade, curves)
+    for axes in (outcomes, ranges):  # these have a row for each loop
+        axes.set_yticks(range(len(curves)), [curve.name.replace(", ", "\n") for curve in curves])
+        axes.set_ylim(-0.5, 1.2 * len(curves) - 0.2)
+        axes.legend(ncols=3, loc="upper center", fontsize="small")
     for axes in (ranges, times):
         axes.sharex(outcomes)
     times.legend(fontsize="x-small", ncols=1 + len(curves) // 7)
@@ -246,6 +242,13 @@ def ber(sweep: BerResults) -> Figure:
         if clean := [(p.ebn0_db, p.interval[1]) for p in curve.points if p.ber == 0]:
             axes.plot(*np.array(clean).T, "v", color=colour, label=f"{name}, no errors: upper bound")
     return figure
+
+
+def of(results: Designs | PullInResults | BerResults) -> Figure:
+    """Draw whichever measurement this is."""
+    if isinstance(results, Designs):
+        return design(results)
+    return pullin(results) if isinstance(results, PullInResults) else ber(results)
 
 
 def signoff(sheets: list[SignOff]) -> Figure:

@@ -1,9 +1,10 @@
 """The measurements of `costas pullin` and `costas ber`, for scripts."""
 
+import json
 from collections import deque
 from collections.abc import Sequence
 from types import SimpleNamespace
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Generic, TypeVar
 
 from numpy.typing import ArrayLike
 
@@ -22,26 +23,27 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 Numbers = float | Sequence[float] | None
+R = TypeVar("R", PullInResults, BerSweep)
 
 
-def _with_fields(value: Any) -> Any:
-    """Return a JSON value in which each object has its keys as fields, and each number is Python's own."""
-    if isinstance(value, dict):
-        return SimpleNamespace(**{key: _with_fields(item) for key, item in value.items()})
-    if isinstance(value, list | tuple):
-        return [_with_fields(item) for item in value]
-    return value.item() if hasattr(value, "item") else value
-
-
-class _Measurement:
+class _Measured(Generic[R]):
     """Has the keys of a command's JSON as its fields. `curves` is there even for a single loop."""
 
     warnings: list[str]
     points: list[Any]
     curves: list[Any]
 
-    def __init__(self, result: dict[str, Any]) -> None:
-        vars(self).update(vars(_with_fields({"curves": [result]} | result)))
+    def __init__(self, results: R) -> None:
+        self._results: R = results
+        keys = results.as_json()
+        text = json.dumps({"curves": [keys]} | keys, default=lambda number: number.item())
+        vars(self).update(vars(json.loads(text, object_hook=lambda fields: SimpleNamespace(**fields))))
+
+    def plot(self) -> "Figure":
+        """Return the figure that the command's --plot draws."""
+        from costaslab import figures
+
+        return figures.with_legends(figures.of(self._results))
 
     def _framed(self, title: str, lines: list[str]) -> str:
         lines = lines + [f"warning: {warning}" for warning in self.warnings]
@@ -52,18 +54,8 @@ class _Measurement:
         def __getattr__(self, name: str) -> Any: ...
 
 
-class PullIn(_Measurement):
+class PullIn(_Measured[PullInResults]):
     """What `pull_in` returns. Its fields are the keys of `costas pullin --json`."""
-
-    def __init__(self, results: PullInResults) -> None:
-        super().__init__(results.as_json())
-        self._results = results
-
-    def plot(self) -> "Figure":
-        """Return the figure of `costas pullin --plot`."""
-        from costaslab import figures
-
-        return figures.with_legends(figures.pullin(self._results))
 
     def __repr__(self) -> str:
         lines = [
@@ -73,26 +65,16 @@ class PullIn(_Measurement):
         return self._framed(f"PullIn of {self._results.plan.link.mode.name}", lines)
 
 
-class BerCurve(_Measurement):
+class BerCurve(_Measured[BerSweep]):
     """What `ber_curve` returns. Its fields are the keys of `costas ber --json`."""
-
-    def __init__(self, sweep: BerSweep) -> None:
-        super().__init__(sweep.as_json())
-        self._sweep = sweep
-
-    def plot(self) -> "Figure":
-        """Return the figure of `costas ber --plot`."""
-        from costaslab import figures
-
-        return figures.with_legends(figures.ber(self._sweep))
 
     def __repr__(self) -> str:
         lines = [
             f"{curve.name}: " * (len(self.curves) > 1)
             + ", ".join(f"{cell(point.ber, '{:.1e}')} at {point.ebn0_db:g} dB" for point in curve.points)
-            for curve in self._sweep.curves
+            for curve in self._results.curves
         ]
-        return self._framed(f"BerCurve of {self._sweep.link.mode.name}", lines)
+        return self._framed(f"BerCurve of {self._results.link.mode.name}", lines)
 
 
 def _loops(

@@ -13,13 +13,11 @@ from costaslab.cli.groups.loops import ComparedLoops, OwnCode
 from costaslab.cli.own_loop import with_modem
 from costaslab.cli.results import check_result_paths, deliver
 from costaslab.cli.sweeping import hear_sweep
-from costaslab.cli.terminal import announce_compiling, show_json, show_table, warn, with_progress
+from costaslab.cli.terminal import announce_compiling, show_table, warn, with_progress
 from rt.errors import Fault
 from rt.text import cell
 
 if TYPE_CHECKING:
-    from matplotlib.figure import Figure
-
     from rt.measure.ber.curve import BerResults
 
 _SENDERS_FLAGS = (
@@ -98,19 +96,8 @@ def ber(
         loops = code.put_into(loops, link, amplitude is not None)
 
     def report(results: "BerResults") -> None:
-        def draw() -> "Figure":
-            from costaslab import figures
-
-            return figures.ber(results)
-
         results.problems += without_effect(context, unused)
-        deliver(
-            lambda: show_json(results.as_json()) if as_json else _show(results),
-            csv,
-            results.rows(),
-            plot,
-            draw,
-        )
+        deliver(results, lambda: _show(results), as_json, csv, plot)
 
     if heard:
         unused = dict.fromkeys(

@@ -1,7 +1,7 @@
 """costas design: work out a loop's gains, and what its linear model predicts."""
 
 import math
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 from typer import Option
 
@@ -10,10 +10,7 @@ from costaslab.cli.flags import Without
 from costaslab.cli.groups.link import LinkFlags
 from costaslab.cli.groups.loops import ComparedLoops
 from costaslab.cli.results import check_result_paths, deliver
-from costaslab.cli.terminal import say, show, show_json, show_table
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
+from costaslab.cli.terminal import say, show, show_table
 
 
 def _table(result: dict[str, Any], poles: list[complex], detector: str, snr: float) -> list[tuple[str, str]]:
@@ -48,42 +45,27 @@ def design(
     as_json: o.Json = False,
 ) -> None:
     """Work out the bare loop's gains, poles and responses."""
-    from dsp.carrier.detectors import DETECTORS
-    from dsp.filters.hilbert import hilbert_taps
-    from rt.measure.design import predictions
-    from rt.measure.responses import response_rows, step_rows, tap_rows
+    from rt.measure.design import Designs
 
     link = signal.link()
     amplitude = 1 if amplitude is None else amplitude
     loops = [each.design(link) for each in compared.each(bare=True, amplitude=amplitude)]
-    results = [predictions(loop, link, snr) for loop in loops]
+    designs = Designs(loops, link, compared.hilbert, snr)
     tables = {"--taps-csv": taps_csv, "--step-csv": step_csv, "--response-csv": response_csv}
     check_result_paths(csv, plot, more_csv=tables)
 
-    def print_json() -> None:
-        designs = [
-            result | {"poles": [[pole.real, pole.imag] for pole in loop.poles]}
-            for loop, result in zip(loops, results, strict=True)
-        ]
-        show_json(designs[0] | ({"designs": designs} if designs[1:] else {}))
-
     def print_tables() -> None:
         detector = f"{link.mode.detector} detector, amplitude {amplitude:g}"
-        for number, (loop, result) in enumerate(zip(loops, results, strict=True)):
+        for number, loop in enumerate(loops):
             if loops[1:]:
                 show("\n" * bool(number) + f"Bandwidth {loop.bandwidth:g} Hz, damping {loop.damping:g}")
-            show_table(("", ""), _table(result, list(loop.poles), detector, snr))
+            show_table(("", ""), _table(designs.predictions(loop), list(loop.poles), detector, snr))
         if not plot:
             say("--plot FILE.png draws the responses, the S-curve and the Hilbert filter.")
 
-    def draw() -> "Figure":
-        from costaslab import figures
-
-        return figures.design(loops, DETECTORS[link.mode.detector], compared.hilbert)
-
     more_csv = [
-        (taps_csv, lambda: tap_rows(hilbert_taps(compared.hilbert))),
-        (step_csv, lambda: step_rows(loops)),
-        (response_csv, lambda: response_rows(loops, hilbert_taps(compared.hilbert))),
+        (taps_csv, designs.tap_rows),
+        (step_csv, designs.step_rows),
+        (response_csv, designs.response_rows),
     ]
-    deliver(print_json if as_json else print_tables, csv, results, plot, draw, more_csv)
+    deliver(designs, print_tables, as_json, csv, plot, more_csv)

@@ -14,12 +14,10 @@ from costaslab.cli.groups.loops import ComparedLoops, OwnCode
 from costaslab.cli.groups.sweep import SweepFlags
 from costaslab.cli.results import check_result_paths, deliver
 from costaslab.cli.sweeping import SweepCards, run_sweep
-from costaslab.cli.terminal import announce_compiling, milliseconds, show, show_json, show_table, warn
+from costaslab.cli.terminal import announce_compiling, milliseconds, show, show_table, warn
 from rt.text import cell
 
 if TYPE_CHECKING:
-    from matplotlib.figure import Figure
-
     from rt.measure.pullin.curve import Curve
     from rt.measure.pullin.run import PullInResults
 
@@ -141,17 +139,4 @@ def pullin(
         results.problems.append(f"the sweep brings its own plan, so give {', '.join(unused)} to `costas tx`")
     if snr is not None and (heard or cabling.sends):
         results.problems.append("--snr was not used: it adds noise only to a simulated signal")
-
-    def draw() -> "Figure":
-        from costaslab import figures
-
-        return figures.pullin(results)
-
-    deliver(
-        lambda: show_json(results.as_json()) if as_json else _show(results),
-        csv,
-        results.rows(),
-        plot,
-        draw,
-        [(summary_csv, results.summary_rows)],
-    )
+    deliver(results, lambda: _show(results), as_json, csv, plot, [(summary_csv, results.summary_rows)])

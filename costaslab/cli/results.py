@@ -6,11 +6,14 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from costaslab.cli.options import at_most_one
+from costaslab.cli.terminal import show_json
 from dsp.core.limits import SettingError
 from rt.files.paths import check_extension, check_outputs
 
 if TYPE_CHECKING:
-    from matplotlib.figure import Figure
+    from rt.measure.ber.curve import BerResults
+    from rt.measure.design import Designs
+    from rt.measure.pullin.run import PullInResults
 
 # Any other name may hold a CSV file, but these promise a format that it is not.
 _NOT_TEXT = (".xls", ".xlsx", ".ods", ".mat", ".npy", ".npz", ".json", ".html", ".pdf", ".png", ".svg")
@@ -38,11 +41,11 @@ def check_plot(plot: str | None) -> None:
 
 
 def deliver(
-    show: Callable[[], None],
+    results: "Designs | PullInResults | BerResults",
+    show_tables: Callable[[], None],
+    as_json: bool,
     csv: str | None,
-    rows: Sequence[Mapping[str, object]],
     plot: str | None,
-    draw: Callable[[], "Figure"],
     more_csv: Sequence[tuple[str | None, Callable[[], Sequence[Mapping[str, object]]]]] = (),
 ) -> None:
     """Print a measurement, then write its tables and its figure. If one fails, the others still happen.
@@ -52,16 +55,17 @@ def deliver(
     from rt.files.tables import write_table
 
     def save_figure(path: str) -> None:
-        from costaslab.figures import save
+        from costaslab import figures
 
-        save(draw(), path)
+        figures.save(figures.of(results), path)
 
     with contextlib.ExitStack() as afterwards:  # which runs its callbacks last to first
         if plot:
             afterwards.callback(save_figure, plot)
-        for path, make_rows in more_csv:
+        for path, make_rows in [*more_csv, (csv, results.rows)]:
             if path:
                 afterwards.callback(write_table, path, make_rows())
-        if csv:
-            afterwards.callback(write_table, csv, rows)
-        show()
+        if as_json:
+            show_json(results.as_json())
+        else:
+            show_tables()
