@@ -117,7 +117,7 @@ def demo(
     speaker = None if outputs.monitor is None else cards.card(outputs.monitor)
     notes = without_effect(context, unused) + band_warnings(link, link.carrier, link.rate, audio)
     reporter = Reporter(as_json, stdout_taken="-" in outputs.paths.values(), save=outputs.save, notes=notes)
-    sinks = [*outputs.destinations(), *reporter.sinks]
+    sinks = [*outputs.sinks(), *reporter.sinks]
     if carrier_step:
         transmitter.scheduled_step = carrier_step
         sinks.append(StepMeter() if loopback else StepMeter(expected_at=steps.step_at))

@@ -60,21 +60,6 @@ Amplitude = Annotated[
 Hilbert = Annotated[str, Option(metavar="DESIGN", help="The Hilbert filter's design: remez or hamming.")]
 Equalizer = Annotated[bool, Option(help="Let the LMS equalizer adapt.")]
 
-Device = Annotated[
-    str | None, Option(metavar="D", help="Words from a name in `costas devices`, or its number.")
-]
-InputDevice = Annotated[str | None, Option(metavar="D", help="The input device, if it is not --device.")]
-OutputDevice = Annotated[str | None, Option(metavar="D", help="The output device, if it is not --device.")]
-DeviceRate = Annotated[
-    int | None,
-    in_whole_hertz("Open the sound card at this rate, and let costaslab convert to --rate."),
-]
-Latency = Annotated[
-    float | None, Option(metavar="MS", help="The buffer to ask of each sound card. [default: 80]")
-]
-Channel = Annotated[
-    int | None, Option(metavar="N", help="Input channel, from 1. [default: the one with the signal]")
-]
 
 Variable = Annotated[
     str | None, Option(metavar="NAME", help="The array in a .mat or .npz file. [default: x, or the only one]")

@@ -140,9 +140,7 @@ def rx(
     view = None if plot is None else Overview(link, start, seconds)
     if view and seconds:
         seconds += start  # the receiver runs from the beginning, to be in the state that it really had
-    sinks = chain(
-        outputs.destinations(), reporter.sinks, [view] if view else [], [StepMeter()] if find_step else []
-    )
+    sinks = chain(outputs.sinks(), reporter.sinks, [view] if view else [], [StepMeter()] if find_step else [])
     station = ReceivingStation(
         link, settings, device, sinks, channel=cards.channel, seconds=seconds, monitor=speaker
     )

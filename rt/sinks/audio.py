@@ -16,7 +16,7 @@ from rt.sinks.base import Block, InputFormat, RawInput, Sink, T
 
 
 class FileSink(Sink[T]):
-    """A sink that writes to `path` through a writer, which its `open` makes."""
+    """A sink that writes to `path` through a writer, which `open` makes. The usual one takes bytes."""
 
     slow = True
     path: str
@@ -27,6 +27,9 @@ class FileSink(Sink[T]):
         self.path = path
         self.name = spelt(self.setting) if self.setting else self.name
         self._file: AudioWriter | ByteWriter | None = None
+
+    def open(self, input_format: InputFormat, rate: int, live: bool) -> None:
+        self._file = ByteWriter(self.path)
 
     def begin(self) -> None:
         if self._file:
@@ -142,9 +145,6 @@ class BitsFile(FileSink[Block]):
     _file: ByteWriter
     _link: Link | None = None
     _gatherer: BitGatherer | None = None
-
-    def open(self, input_format: InputFormat, rate: int, live: bool) -> None:
-        self._file = ByteWriter(self.path)
 
     def take(self, item: Block) -> None:
         if self._gatherer is None or item.receiver.link != self._link:

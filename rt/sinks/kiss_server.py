@@ -11,7 +11,7 @@ from dsp.framing.kiss import kiss_frame
 from rt.errors import Fault
 from rt.files.output import ByteWriter
 from rt.sinks.audio import FileSink
-from rt.sinks.base import Block, InputFormat, Sink
+from rt.sinks.base import Block, Sink
 
 _BACKLOG_BYTES = 2**20
 _MOST_CLIENTS = 32
@@ -22,9 +22,6 @@ _IDLE_SECONDS, _CLOSING_SECONDS = 3.0, 60.0
 class KissFile(FileSink[Frame]):
     takes, setting = (Frame,), "kiss"
     _file: ByteWriter
-
-    def open(self, input_format: InputFormat, rate: int, live: bool) -> None:
-        self._file = ByteWriter(self.path)
 
     def take(self, item: Frame) -> None:
         self._file.write(kiss_frame(item.data))

@@ -16,12 +16,24 @@ if TYPE_CHECKING:
 
 @dataclass
 class CardFlags:
-    device: o.Device = None
-    input_device: o.InputDevice = None
-    output_device: o.OutputDevice = None
-    device_rate: o.DeviceRate = None
-    latency: o.Latency = None
-    channel: o.Channel = None
+    device: Annotated[
+        str | None, Option(metavar="D", help="Words from a name in `costas devices`, or its number.")
+    ] = None
+    input_device: Annotated[
+        str | None, Option(metavar="D", help="The input device, if it is not --device.")
+    ] = None
+    output_device: Annotated[
+        str | None, Option(metavar="D", help="The output device, if it is not --device.")
+    ] = None
+    device_rate: Annotated[
+        int | None, o.in_whole_hertz("Open the sound card at this rate, and let costaslab convert to --rate.")
+    ] = None
+    latency: Annotated[
+        float | None, Option(metavar="MS", help="The buffer to ask of each sound card. [default: 80]")
+    ] = None
+    channel: Annotated[
+        int | None, Option(metavar="N", help="Input channel, from 1. [default: the one with the signal]")
+    ] = None
 
     def __post_init__(self) -> None:
         if self.channel is not None:

@@ -1,7 +1,8 @@
 """The flags that say where a receiving station's results go."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Option
 
@@ -9,7 +10,7 @@ from dsp.core.limits import SettingError, whole
 from dsp.link.modes import Mode
 
 if TYPE_CHECKING:
-    from rt.sinks.outputs import Destinations
+    from rt.sinks.base import Sink
 
 
 @dataclass
@@ -56,9 +57,19 @@ class OutputFlags:
         signals = {"--out": self.out, "--record": self.record, "--trace": self.trace}
         return signals | {"--kiss": self.kiss, "--save": self.save, "--bits-to": self.bits_to}
 
-    def destinations(self) -> "Destinations":
-        from rt.sinks.outputs import Destinations
+    def sinks(self) -> Iterator["Sink[Any]"]:
+        """Make each sink only as the station takes it, so that the station closes all that exist."""
+        from rt.sinks.audio import BitsFile, OutputFile, Recorder, TraceFile
+        from rt.sinks.kiss_server import KissFile, KissServer
 
-        return Destinations(
-            self.out, self.record, self.trace, self.kiss, self.kiss_port, self.kiss_host, self.bits_to
-        )
+        for path, make_sink in (
+            (self.record, Recorder),
+            (self.out, OutputFile),
+            (self.trace, TraceFile),
+            (self.bits_to, BitsFile),
+            (self.kiss, KissFile),
+        ):
+            if path is not None:
+                yield make_sink(path)
+        if self.kiss_port is not None:
+            yield KissServer(self.kiss_port, self.kiss_host)
