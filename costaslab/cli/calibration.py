@@ -17,8 +17,8 @@ from rt.text import cell
 _JUDGED_SECONDS = 3
 
 
-def report_rows(report: PathReport) -> list[tuple[str, str]]:
-    """Return the report as rows of a name and a value."""
+def show_path(report: PathReport) -> None:
+    """Print the report as a table, and its problems as warnings."""
     rows = [
         ("level", cell(report.level_dbfs, "{:.1f} dBFS") + " (target {:g} to {:g})".format(*TARGET_DBFS)),
         ("clipping", {None: "-", False: "no", True: "yes"}[report.clipping]),
@@ -27,7 +27,8 @@ def report_rows(report: PathReport) -> list[tuple[str, str]]:
     ]
     if report.round_trip_s is not None:
         rows.append(("round trip", f"{1000 * report.round_trip_s:.0f} ms"))
-    return rows
+    show_table(("", ""), rows)
+    warn(report.problems)
 
 
 def watch_level(device: Device, rate: int, channel: int | None, seconds: float | None, as_json: bool) -> None:
@@ -49,5 +50,4 @@ def watch_level(device: Device, rate: int, channel: int | None, seconds: float |
     if as_json:
         show_json(asdict(report))
     else:
-        show_table(("", ""), report_rows(report))
-        warn(report.problems)
+        show_path(report)

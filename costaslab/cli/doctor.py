@@ -7,20 +7,20 @@ from typer import Option
 
 from costaslab.cli import options as o
 from costaslab.cli.groups.inputs import CardFlags
-from costaslab.cli.terminal import announce_compiling, say, show_json, show_table, warn
+from costaslab.cli.terminal import announce_compiling, say, show_json, show_table
 from rt.errors import Fault
 
 _TEST_SECONDS = 2
 
 
-class Check(NamedTuple):
+class Finding(NamedTuple):
     """The result of one check. If it failed, `detail` names the remedy."""
 
     ok: bool
     detail: str
 
 
-def _check_kernels() -> Check:
+def _check_kernels() -> Finding:
     """Load the kernels of every mode, and decode a clean signal that is 100 Hz off tune."""
     import time
 
@@ -36,64 +36,62 @@ def _check_kernels() -> Check:
     result = receive(audio)
     # The signal carries 500 bits a second, and the receiver may take half of it to lock.
     if result.bits < 250 * _TEST_SECONDS or result.bit_errors:
-        return Check(False, "a clean test signal did not decode: reinstall numba and costaslab")
+        return Finding(False, "a clean test signal did not decode: reinstall numba and costaslab")
     began = time.perf_counter()
     receive(audio)  # timed on its own, because the first run may have loaded more code
     speed = _TEST_SECONDS / (time.perf_counter() - began)
     if not compiling_enabled():
-        return Check(True, "not compiled, since NUMBA_DISABLE_JIT is set: unset it before using a sound card")
-    return Check(True, f"compiled; a test signal decoded at {speed:.0f} times real time")
+        return Finding(
+            True, "not compiled, since NUMBA_DISABLE_JIT is set: unset it before using a sound card"
+        )
+    return Finding(True, f"compiled; a test signal decoded at {speed:.0f} times real time")
 
 
-def _check_cache() -> Check:
+def _check_cache() -> Finding:
     """Report what the cache met while `_check_kernels` loaded the kernels."""
     from dsp.core.cache import health
     from dsp.core.jit import compiling_enabled
 
     if not compiling_enabled():
-        return Check(True, "not in use")
+        return Finding(True, "not in use")
     if health.write_error:
         remedy = "free some space, or set NUMBA_CACHE_DIR to a folder of your own"
-        return Check(False, f"{health.write_error}, so every run compiles again: {remedy}")
+        return Finding(False, f"{health.write_error}, so every run compiles again: {remedy}")
     if health.damaged_entries:
-        return Check(True, f"damaged files were found and rebuilt ({health.damaged_entries})")
-    return Check(True, "the compiled kernels are stored for later runs")
+        return Finding(True, f"damaged files were found and rebuilt ({health.damaged_entries})")
+    return Finding(True, "the compiled kernels are stored for later runs")
 
 
-def _check_portaudio() -> Check:
-    from rt.devices.portaudio import list_devices
+def _check_portaudio() -> Finding:
+    from rt.devices.listing import list_devices
 
     try:
         found = list_devices()
     except Fault as fault:
-        return Check(False, str(fault))
+        return Finding(False, str(fault))
     inputs, outputs = sum(d.inputs > 0 for d in found), sum(d.outputs > 0 for d in found)
     remedy = "" if found else ": plug in a sound card"
-    return Check(bool(found), f"{inputs} inputs and {outputs} outputs{remedy}")
+    return Finding(bool(found), f"{inputs} inputs and {outputs} outputs{remedy}")
 
 
-def _check_card(cards: CardFlags, rate: int, listen: bool) -> Check:
+def _check_card(cards: CardFlags, rate: int, listen: bool) -> Finding:
     """Open the card as a station would, and say what the system has granted."""
-    from rt.devices.portaudio import PortAudioDevice
-
-    card = PortAudioDevice(
-        cards.input_name if listen else cards.output_name, cards.device_rate, latency=cards.latency
-    )
+    card = cards.card(cards.input_name if listen else cards.output_name)
     try:
         card.open(rate, listen, play=not listen)
-        return Check(True, card.description)
+        return Finding(True, card.description)
     except Fault as fault:
-        return Check(False, str(fault))
+        return Finding(False, str(fault))
     finally:
         card.close()
 
 
-def _check_qt() -> Check:
+def _check_qt() -> Finding:
     from gui.availability import qt_problem
     from gui.binding import chosen_binding
 
     problem = qt_problem()
-    return Check(not problem, problem or f"a window can be opened, with {chosen_binding()}")
+    return Finding(not problem, problem or f"a window can be opened, with {chosen_binding()}")
 
 
 def doctor(
@@ -106,7 +104,7 @@ def doctor(
     as_json: o.Json = False,
 ) -> None:
     """Check this installation and, with --loopback or a device, the sound card."""
-    from costaslab.cli.calibration import report_rows
+    from costaslab.cli.calibration import show_path
     from dsp.core.compiler import RUNTIME_IS_BORROWED, RUNTIME_REMEDY
     from dsp.core.limits import MAX_RATE, positive, whole
     from rt.measure.card import check_loopback
@@ -124,7 +122,7 @@ def doctor(
         checks["input"] = _check_card(cards, rate, listen=True)
         checks["output"] = _check_card(cards, rate, listen=False)
     if RUNTIME_IS_BORROWED:
-        checks["C++ runtime"] = Check(False, f"Qt's old copy stands in for it: {RUNTIME_REMEDY}")
+        checks["C++ runtime"] = Finding(False, f"Qt's old copy stands in for it: {RUNTIME_REMEDY}")
     if not as_json:
         show_table(
             ("", "", ""), [(name, "ok" if ok else "PROBLEM", detail) for name, (ok, detail) in checks.items()]
@@ -137,8 +135,7 @@ def doctor(
         listed = [{"name": name, "ok": ok, "detail": detail} for name, (ok, detail) in checks.items()]
         show_json({"checks": listed, "loopback": report and asdict(report)})
     elif report:
-        show_table(("", ""), report_rows(report))
-        warn(report.problems)
+        show_path(report)
     # Without Qt, PortAudio or the cache the lab still works, on files and in the terminal.
     if not checks["kernels"].ok:
         raise Fault(checks["kernels"].detail)

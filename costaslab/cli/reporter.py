@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from costaslab.cli.step_report import show_step
-from costaslab.cli.terminal import StatusLine, say, show, show_json, show_table, warn
+from costaslab.cli.terminal import StatusLine, show, show_json, show_table, warn
 from dsp.link.back_end import times
 from rt.errors import Fault
 from rt.measure.step_response import StepMeter
@@ -22,7 +22,6 @@ from rt.sinks.transcript import Transcript
 from rt.text import cell
 
 _JSON_BYTES = 2**25  # of text and frames: twice the longest message
-_SETTLING_SECONDS = 3  # before that, a warning would mostly be about the start itself
 
 
 def level_meter(level: float | None) -> str:
@@ -54,30 +53,24 @@ class Reporter:
             self.sinks.append(self._transcript)
         if as_json:
             self.sinks.append(Collector(_JSON_BYTES, with_files=False))
-        self._line = StatusLine(not as_json or sys.stderr.isatty())
+        self.line = StatusLine(not as_json or sys.stderr.isatty())
         self._warned: set[str] = set()
         self._warnings_due = 0.0
 
     def begin(self) -> None:
         self._warn(self._notes)
 
-    def tell(self, lines: Sequence[str]) -> None:
-        """Print these on standard error, above the status line."""
-        for line in lines:
-            self._line.clear()
-            say(line)
-
     def update(self, station: ReceivingStation) -> None:
         """Print what has arrived, and now and then the warnings and the status line."""
         self._show_messages()
         if self._transcript and self._transcript.mid_line and sys.stdout.isatty():
             return  # the status line would break into the text
-        watched = station.device.paced and station.seconds > _SETTLING_SECONDS
+        watched = station.device.paced and station.seconds > readings.STARTING_SECONDS
         if watched and time.monotonic() >= self._warnings_due:
             self._warnings_due = time.monotonic() + 1
             self._warn(readings.warnings(station))
-        if self._line.due:
-            self._line.update(_status_text(station))
+        if self.line.due:
+            self.line.update(_status_text(station))
 
     def finish(self, station: ReceivingStation, failed: bool) -> None:
         """Print the summary of a closed station. Raise a `Fault` if a file did not arrive whole.
@@ -86,7 +79,7 @@ class Reporter:
             station: The station.
             failed: Whether it ended on a fault, which the caller is about to report.
         """
-        self._line.clear()
+        self.line.clear()
         if failed and not station.seconds:
             return
         self._show_messages()
@@ -112,7 +105,7 @@ class Reporter:
 
     def _show_messages(self) -> None:
         if self._transcript and (text := self._transcript.read()):
-            self._line.clear()
+            self.line.clear()
             show(text, end="")
 
     def _warn(self, warnings: list[str]) -> None:
@@ -121,7 +114,7 @@ class Reporter:
             kind = re.sub(r"[\d.]+( times)?|once", "", warning)
             if kind not in self._warned and len(self._warned) < 1000:
                 self._warned.add(kind)
-                self._line.clear()
+                self.line.clear()
                 warn([warning])
 
     def _summary_rows(self, station: ReceivingStation) -> list[tuple[str, str]]:

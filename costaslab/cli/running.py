@@ -52,7 +52,7 @@ def receive(
 
     def tick() -> bool:
         if reloader:
-            reporter.tell(reloader.poll())
+            reporter.line.say(*reloader.poll())
         reporter.update(station)
         # A sound card never ends, so there --save stops when its file has come.
         has_its_file = reporter.saver.path and reporter.saver.whole and station.device.live
@@ -62,7 +62,7 @@ def receive(
         try:
             with station, contextlib.ExitStack() as at_the_end:
                 if reloader:
-                    at_the_end.callback(lambda: reporter.tell(reloader.printed()))
+                    at_the_end.callback(lambda: reporter.line.say(*reloader.printed()))
                 reporter.begin()
                 if not _await_kiss_client(station, stop):
                     return

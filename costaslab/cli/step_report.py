@@ -1,17 +1,14 @@
 """Prints a measured step response beside the linear model's."""
 
 import math
-from typing import TYPE_CHECKING
 
 from costaslab.cli.terminal import milliseconds, show, show_table
+from rt.measure.pullin.tracking import SETTLED_SHARE
+from rt.measure.step_response import StepResponse
 from rt.text import cell
 
-if TYPE_CHECKING:
-    from rt.measure.step_response import StepResponse
 
-
-def show_step(step: "StepResponse") -> None:
-    from rt.measure.pullin.tracking import SETTLED_SHARE
+def show_step(step: StepResponse) -> None:
 
     if step.phase_rad is not None:
         title = f"phase step of {math.degrees(step.phase_rad):+.1f}° at {step.time_s:.3f} s"

@@ -8,7 +8,7 @@ from typer import Option
 
 from costaslab.cli import options as o
 from costaslab.cli.groups.inputs import CardFlags
-from costaslab.cli.terminal import StatusLine, last_of, say, with_progress
+from costaslab.cli.terminal import StatusLine, last_of, with_progress
 from dsp.core.limits import MAX_RATE, whole
 from rt.errors import Fault
 
@@ -60,13 +60,10 @@ def hear_sweep(
         file = Exchange(FileDevice(AudioReader(recording)), rate, channel=cards.channel)
         return with_progress(title, Follower(measurement, file, rate).follow())
     line = StatusLine()
-
-    def tell(notice: str) -> None:
-        line.clear()
-        say(notice)
-
     card = Exchange(cards.card(cards.input_name), rate, channel=cards.channel)
-    follower = Follower(measurement, card, rate, repeat_within=REPEAT_SECONDS, tell=tell, show=line.update)
+    follower = Follower(
+        measurement, card, rate, repeat_within=REPEAT_SECONDS, tell=line.say, show=line.update
+    )
     try:
         return last_of(follower.follow())
     finally:

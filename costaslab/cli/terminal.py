@@ -138,6 +138,12 @@ class StatusLine:
         self._draw("\r" + text.ljust(self._drawn))
         self._drawn = len(text)
 
+    def say(self, *lines: str) -> None:
+        """Print these on standard error, above the status line."""
+        for line in lines:
+            self.clear()
+            say(line)
+
     def clear(self) -> None:
         if self._drawn:
             self._draw("\r" + " " * self._drawn + "\r")

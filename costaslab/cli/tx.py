@@ -236,9 +236,8 @@ def _send(
     from rt.engine.stream import favour_the_callback
 
     def tick() -> bool:
-        for news in reloader.poll() if reloader else ():
-            line.clear()
-            say(news)
+        if reloader:
+            line.say(*reloader.poll())
         done, total = sending.seconds, sending.duration
         progress = f"of {total:.1f} s ({min(done / total, 1):.0%})" if total else "s (Ctrl-C stops)"
         line.update(f"sending {name or sending.modes_sent[-1][0]}: {done:.1f} {progress}")

@@ -1,6 +1,6 @@
 """What a receiving station tells its user: the readings, the warnings, and the summary at the end."""
 
-from typing import Any, Protocol
+from typing import Any
 
 from dsp.core.spelling import spelt
 from dsp.framing.base import BitCounts
@@ -9,6 +9,7 @@ from dsp.link.hints.diagnosis import hints
 from dsp.link.hints.iq import around_strongest_signal, decodes_as_iq, is_one_sided
 from dsp.link.meters import Status
 from rt.rig.reloading import running_loop
+from rt.rig.replay import Moment
 from rt.rig.station import ReceivingStation
 from rt.sinks.collector import Collector
 from rt.sinks.excerpt import Excerpt, StereoExcerpt
@@ -18,17 +19,8 @@ from rt.text import cell
 TARGET_DBFS = (-30.0, -3.0)
 """A good input level: well above a poor card's noise, and with room for the peaks."""
 
+STARTING_SECONDS = 3  # before that, a warning would mostly be about the start itself
 _MUTE_SECONDS = 3
-
-
-class Readable(Protocol):
-    """A station, or a moment of a recording."""
-
-    @property
-    def back_end(self) -> BackEnd: ...
-
-    @property
-    def dropouts(self) -> int: ...
 
 
 def _lock_text(back_end: BackEnd, status: Status) -> str:
@@ -50,14 +42,14 @@ def ber_text(counts: BitCounts) -> str:
     return f"{counts.errors / counts.bits:.1e} ({counts.errors}/{counts.bits})" if counts.bits else "-"
 
 
-def readings(station: Readable, status: Status) -> dict[str, str]:
+def readings(station: ReceivingStation | Moment, status: Status) -> dict[str, str]:
     """Return short texts by name, for the terminal and the window. An unknown value is "-".
 
     In lock there is a "carrier". Out of lock the loop's frequency is not the signal's, so it is
     given as "VCO" instead.
 
     Args:
-        station: The station.
+        station: The station, or a moment of a recording.
         status: Its `back_end.status`, which takes time to work out, so that callers ask only once.
     """
     back_end = station.back_end

@@ -12,7 +12,7 @@ from dsp.link.modes import MODES
 from dsp.link.settings import Link, LoopSettings
 from rt.devices.base import Device
 from rt.files.reader import AudioReader
-from rt.rig.readings import ber_text, readings, warnings
+from rt.rig.readings import STARTING_SECONDS, ber_text, readings, warnings
 from rt.rig.recording import Recording
 from rt.rig.reloading import Reloader
 from rt.rig.replay import Moment, Replay
@@ -27,7 +27,6 @@ from rt.sinks.transcript import Transcript
 OpenFile = Callable[[], AudioReader]
 
 _SETTLING_SECONDS = 0.5  # for the loop and the equalizer after a change, before bit errors count again
-_STARTING_SECONDS = 3  # before that, a warning would mostly be about the start itself
 _LEAST_AMPLITUDE = 1e-7  # the least that a loop's gains can be made for
 
 
@@ -150,7 +149,7 @@ class Rig:
         found = []
         if moment:
             found += self.station.device.warnings + moment.back_end.warnings(status)
-        elif self.station.seconds > _STARTING_SECONDS:
+        elif self.station.seconds > STARTING_SECONDS:
             found += warnings(self.station, status)
         if self.replay:
             found += filter(None, (self.replay.problem, self.replay.recording.problem))

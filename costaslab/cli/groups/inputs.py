@@ -10,7 +10,7 @@ from costaslab.cli.groups.link import LinkFlags
 from dsp.core.limits import MAX_CHANNELS, whole
 
 if TYPE_CHECKING:
-    from rt.devices.base import Device
+    from rt.devices.portaudio import PortAudioDevice
     from rt.files.reader import AudioReader
 
 
@@ -51,13 +51,13 @@ class CardFlags:
     def names_a_card(self) -> bool:
         return bool(self.input_name or self.output_name)
 
-    def card(self, name: str | None, one_loudspeaker: bool = False) -> "Device":
+    def card(self, name: str | None, one_loudspeaker: bool = False) -> "PortAudioDevice":
         """Return the sound card of this name, not yet opened. None is the system's default."""
         from rt.devices.portaudio import PortAudioDevice
 
         return PortAudioDevice(name, self.device_rate, one_loudspeaker=one_loudspeaker, latency=self.latency)
 
-    def pair(self) -> tuple["Device", "Device"]:
+    def pair(self) -> tuple["PortAudioDevice", "PortAudioDevice"]:
         """Return the input and the output. If their names agree they are one device, with one clock."""
         card = self.card(self.input_name)
         return card, card if self.input_name == self.output_name else self.card(self.output_name)
