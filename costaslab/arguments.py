@@ -17,11 +17,11 @@ from dsp.core.arrays import Array, vector
 from dsp.core.limits import MAX_CHANNELS, SettingError, whole
 from dsp.link.settings import Link, LoopSettings
 from rt.errors import Fault
+from rt.files import pcm
 
 Path = str | os.PathLike[str]
 
-# For each type of integer that audio files use, the value of silence and that of full scale.
-_PCM = {"int8": (0, 2**7), "uint8": (2**7, 2**7), "int16": (0, 2**15), "int32": (0, 2**31)}
+_PCM = ("int8", "uint8", "int16", "int32")  # the types of integer that audio files use
 
 
 def at_full_scale_one(audio: ArrayLike, name: str = "audio") -> Array:
@@ -29,8 +29,7 @@ def at_full_scale_one(audio: ArrayLike, name: str = "audio") -> Array:
     samples = vector(name, audio, np.float32, empty=False)
     kind = np.asarray(audio).dtype
     if kind.name in _PCM:
-        silence, full_scale = _PCM[kind.name]
-        return (samples - np.float32(silence)) / np.float32(full_scale)
+        return pcm.as_floats(np.asarray(audio))
     if kind.kind in "iu" and np.abs(samples).max() > 1:
         raise SettingError(
             f"{name} of type {kind} has no known full scale: divide it by that, or give it as int16 or int32"

@@ -8,7 +8,7 @@ from pathlib import Path
 from matplotlib.figure import Figure
 
 from costaslab.figures import rendered
-from rt.files.writer import write_whole
+from rt.files.output import write_whole
 from rt.text import printable
 
 _STYLE = """

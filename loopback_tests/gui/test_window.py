@@ -315,7 +315,7 @@ def test_out_of_lock_the_readout_is_the_vco(bench):
 
 
 def test_choosing_a_device_keeps_the_recording(bench, monkeypatch, tmp_path):
-    from rt.devices.portaudio import DeviceInfo
+    from rt.devices.listing import DeviceInfo
 
     b, card = bench(), HandCranked()
     b.cards["7"] = card

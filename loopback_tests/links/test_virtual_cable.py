@@ -137,7 +137,8 @@ def test_both_ends_survive_being_suspended(cable):
 
 RESCAN_THEN_HANG = """
 import pathlib, sys, time
-from rt.devices.portaudio import PortAudioDevice, rescan_inputs, usable_devices
+from rt.devices.listing import usable_devices
+from rt.devices.portaudio import PortAudioDevice, rescan_inputs
 from rt.engine import stream as module
 from rt.engine.stream import Stream
 

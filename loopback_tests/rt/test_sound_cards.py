@@ -178,7 +178,7 @@ def test_a_rescan_sees_a_new_card_and_the_old_one_plays_on(install):
     assert system.streams[-1].cards[0]["name"] == f"Microphone ({USB})"
 
     system.plugged_in = windows(BUILT_IN)
-    chosen = PortAudioDevice(rescan_inputs()[0])
+    chosen = PortAudioDevice(str(rescan_inputs()[0].number))
     with pytest.raises(Fault, match="is gone"):
         station.running()
     station.close()

@@ -19,7 +19,6 @@ class Flags:
 
     input_overflow: bool = False
     input_underflow: bool = False
-    output_overflow: bool = False
     output_underflow: bool = False
 
 

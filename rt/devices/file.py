@@ -9,6 +9,7 @@ import numpy as np
 
 from dsp.core.arrays import Array
 from rt.devices.base import Callback, Device, Flags, interrupt_thread
+from rt.files.writer import AudioWriter
 
 _PACED_BLOCKS_A_SECOND = 62  # about 16 ms each, as on a sound card
 _FAST_BLOCK_SAMPLES = 2**17  # over all channels: long enough that Python's share of the time is small
@@ -33,20 +34,6 @@ class Input(Protocol):
     def close(self) -> None: ...
 
 
-class Output(Protocol):
-    """Where a file device puts its output."""
-
-    def begin(self) -> None:
-        """Create the file, if no write has."""
-
-    def write(self, frames: Array) -> None: ...
-
-    def abandon(self) -> None:
-        """Stop waiting for a pipe whose reader has stalled."""
-
-    def close(self) -> None: ...
-
-
 class FileDevice(Device):
     """Calls back from a thread of its own, as a sound card does.
 
@@ -59,7 +46,7 @@ class FileDevice(Device):
     def __init__(
         self,
         source: Input | None = None,
-        output: Callable[[int], Output] | None = None,
+        output: Callable[[int], AudioWriter] | None = None,
         paced: bool = False,
     ) -> None:
         super().__init__()
@@ -69,7 +56,7 @@ class FileDevice(Device):
         self.patient = source.is_pipe if source else True
         self.can_clip = source.can_clip if source else True
         self.warnings = source.warnings if source else []
-        self._output: Output | None = None
+        self._output: AudioWriter | None = None
         self._in_callback = False
         self._stop = threading.Event()
         self._thread: threading.Thread | None = None

@@ -22,7 +22,6 @@ from rt.devices.listing import (
     DeviceInfo,
     find_again,
     find_devices,
-    list_devices,
     namesakes,
     under_wasapi,
     usable_devices,
@@ -30,8 +29,6 @@ from rt.devices.listing import (
 )
 from rt.devices.refusals import explain
 from rt.errors import Fault
-
-__all__ = ["DeviceInfo", "PortAudioDevice", "list_devices", "rescan_inputs", "usable_devices"]
 
 _BLOCK_SECONDS = 0.016  # or half of the buffer, if that is less
 _LONGEST_LATENCY_MS = 500  # a station's allowances for starting and stopping would not cover more
@@ -53,8 +50,7 @@ class PortAudioDevice(Device):
     """A sound card's input, its output, or both in one stream.
 
     Args:
-        wanted: A number, a name or words from a name; or an entry of the present device list.
-            None is the system's default.
+        wanted: A number, a name or words from a name. None is the system's default.
         rate: The only sample rate to try, in Hz. With None the card is asked for the chain's rate
             first, and then for the usual ones.
         one_loudspeaker: Play on the first channel alone. Two loudspeakers make a comb filter.
@@ -65,15 +61,14 @@ class PortAudioDevice(Device):
 
     def __init__(
         self,
-        wanted: str | DeviceInfo | None = None,
+        wanted: str | None = None,
         rate: int | None = None,
         one_loudspeaker: bool = False,
         *,
         latency: float | None = None,
     ) -> None:
         super().__init__()
-        self._one_loudspeaker = one_loudspeaker
-        self._wanted = str(wanted.number) if isinstance(wanted, DeviceInfo) else wanted
+        self._wanted, self._one_loudspeaker = wanted, one_loudspeaker
         self._forced_rate = None if rate is None else whole("device_rate", rate, MIN_RATE, MAX_RATE)
         latency = DEFAULT_LATENCY_MS if latency is None else latency
         self._asked_seconds = number("latency", latency, 1, _LONGEST_LATENCY_MS) / 1000
@@ -320,7 +315,7 @@ def _rescan() -> None:
             resume()
 
 
-def fresh_device(wanted: str | None, listen: bool, latency: float | None = None) -> PortAudioDevice:
+def fresh_device(wanted: str | None, listen: bool) -> PortAudioDevice:
     """Return a card for a script, which may have been running since before the card was plugged in."""
     with library_lock:
         if not (_open_devices or _hung_streams) and can_restart_unnoticed():
@@ -330,4 +325,4 @@ def fresh_device(wanted: str | None, listen: bool, latency: float | None = None)
                 find_devices(wanted, listen, play=not listen)
             except Fault:  # looking again costs the running stations a dropout, so it is the last resort
                 _rescan()
-    return PortAudioDevice(wanted, latency=latency)
+    return PortAudioDevice(wanted)

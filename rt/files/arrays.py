@@ -165,8 +165,7 @@ def open_array(source: ByteInput, path: str, rate: int | None, variable: str | N
         remedy = f"add {spelt('raw_rate', 'HZ')}"
         raise SettingError(f"{path} does not give one clear sample rate (such as fs): {remedy}")
     if samples.dtype.kind in "iu" and samples.itemsize <= 2:  # As a sound file or a converter holds them.
-        half = np.float32(2 ** (8 * samples.itemsize - 1))
-        samples = samples / half - np.float32(samples.dtype.kind == "u")
+        samples = pcm.as_floats(samples)
     if np.iscomplexobj(samples) and samples.imag.any():
         samples, iq = np.ascontiguousarray(samples).view(samples.real.dtype), True
     return from_memory(source, path, samples.real, found_rate, iq)

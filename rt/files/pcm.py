@@ -45,6 +45,17 @@ def raw_layout(name: str, rate: int, channels: int) -> Layout:
     return Layout(rate, channels, kind, width, ">" if name.lower().endswith("be") else "<", iq=iq)
 
 
+def as_floats(stored: Array) -> Array:
+    """Return samples as float32. Integers are scaled by their type's range, whose middle is silence."""
+    with np.errstate(over="ignore", invalid="ignore"):
+        samples = stored.astype(np.float32)
+    if stored.dtype.kind != "f":
+        samples *= 2.0 ** (1 - 8 * stored.itemsize)
+    if stored.dtype.kind == "u":
+        samples -= 1
+    return samples
+
+
 def _unpack(data: bytes, layout: Layout) -> Array:
     """Return the samples as float32, with a full scale of 1."""
     kind, width = layout.kind, layout.width
@@ -56,13 +67,7 @@ def _unpack(data: bytes, layout: Layout) -> Array:
         highest_first = (stored if layout.order == ">" else stored[:, ::-1])[:, :4]
         padded = np.pad(highest_first, ((0, 0), (0, 4 - highest_first.shape[1])))
         return _unpack(padded.tobytes(), layout._replace(width=4, order=">"))
-    with np.errstate(over="ignore", invalid="ignore"):
-        samples = np.frombuffer(data, f"{layout.order}{kind}{width}").astype(np.float32)
-    if kind != "f":
-        samples *= 2.0 ** (1 - 8 * width)
-    if kind == "u":
-        samples -= 1
-    return samples
+    return as_floats(np.frombuffer(data, f"{layout.order}{kind}{width}"))
 
 
 def frames(source: ByteInput, layout: Layout) -> Generator[Array, None, bytes]:

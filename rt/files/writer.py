@@ -15,7 +15,6 @@ from dsp.core.limits import MAX_CHANNELS, MAX_RATE, MIN_RATE, SettingError
 from rt.errors import Fault
 from rt.files import wav
 from rt.files.output import ByteWriter
-from rt.files.output import write_whole as write_whole
 from rt.files.paths import check_extension
 
 
