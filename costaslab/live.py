@@ -66,7 +66,7 @@ class Block:
         return f"<Block of {len(self._piece.output)} samples at {self.start_s:.3f} s, {lock}{gap}>"
 
 
-class _Reader(Mailbox):
+class _BlockMailbox(Mailbox):
     def warnings(self) -> list[str]:
         """The reader is told of its gaps block by block, and `received` has none."""
         return []
@@ -86,7 +86,7 @@ class ListeningStation:
     ) -> None:
         self._link, self._settings, self._make_device = link, settings, make_device
         self._channel, self._seconds, self._has_end = channel, seconds, has_end
-        self._mailbox = _Reader((base.Block, base.Gap, Text, Frame), "the reader")
+        self._mailbox = _BlockMailbox((base.Block, base.Gap, Text, Frame), "the reader")
         self._gathering = Gathering(TraceKeeper(math.inf if has_end else _ENDLESS_TRACE_SAMPLES))
         self._station: ReceivingStation | None = None
         self._items: deque[base.Item] = deque()
@@ -278,7 +278,7 @@ class PlayingStation:
         try:
             # `running` is asked even of endless audio, since it raises the device's fault.
             while not (error or self._stopped) and self._sending.running() and self._playback.length:
-                self._sending.station.device.finished.wait(0.05)
+                self._sending.stream.device.finished.wait(0.05)
         finally:
             with contextlib.suppress(*([Exception] if error else [])):
                 self.stop()

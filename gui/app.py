@@ -12,7 +12,7 @@ from pyqtgraph.Qt import QtCore
 from dsp.carrier.loop_design import LoopDesign
 from dsp.link.chains.demodulators import textbook_loop
 from dsp.link.modes import MODES
-from gui.command import CommandLine, Flags
+from gui.command import CommandLine, Words
 from gui.file_tools import Card
 from gui.sender_window import SenderWindow
 from gui.window import ReceiverWindow
@@ -61,7 +61,7 @@ def _run(window: Any, start: Callable[[], None], tick: Callable[[], bool]) -> No
         raise errors[0]
 
 
-def run_receiver(rig: Rig, tick: Callable[[], bool], stays: bool, flags: Flags, card: Card) -> None:
+def run_receiver(rig: Rig, tick: Callable[[], bool], stays: bool, flags: Words, card: Card) -> None:
     """Start the rig, and show it until the window closes. The caller closes its station.
 
     Args:
@@ -92,7 +92,7 @@ def run_receiver(rig: Rig, tick: Callable[[], bool], stays: bool, flags: Flags, 
         _run(window, rig.start, going)
 
 
-def run_transmitter(sender: Sender, tick: Callable[[], bool], flags: Flags) -> None:
+def run_transmitter(sender: Sender, tick: Callable[[], bool], flags: Words) -> None:
     """Start the sender, and show its controls until the window closes or `tick` returns false."""
     _application()
     _run(SenderWindow(sender, CommandLine(flags)), sender.sending.start, tick)

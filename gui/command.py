@@ -9,7 +9,7 @@ from dsp.link.settings import Link, LoopSettings
 from rt.rig.rig import Rig
 from rt.rig.sender import Sender
 
-Flags = dict[str, list[str]]
+Words = dict[str, list[str]]
 """The words of a command line, by their flag. A file to read is under "FILE"."""
 
 _MESSAGE_FLAGS = ("--text", "--file", "--message", "--repeat", "--external-carrier")
@@ -47,16 +47,16 @@ _AID_FLAGS = {
 }
 
 
-def _number(flag: str, value: float | None, usual: float | None) -> Flags:
+def _number(flag: str, value: float | None, usual: float | None) -> Words:
     return {flag: [] if value is None or value == usual else [flag, f"{value:.10g}"]}
 
 
-def _switch(flag: str, given: bool) -> Flags:
+def _switch(flag: str, given: bool) -> Words:
     """The key is the flag's positive spelling, as in the flags that were typed."""
     return {flag.replace("--no-", "--"): [flag] if given else []}
 
 
-def _link_flags(link: Link, carrier: float | None) -> Flags:
+def _link_flags(link: Link, carrier: float | None) -> Words:
     name = link.mode.name
     usual = Link.of(name)
     return {
@@ -68,7 +68,7 @@ def _link_flags(link: Link, carrier: float | None) -> Flags:
     }
 
 
-def _loop_flags(settings: LoopSettings) -> Flags:
+def _loop_flags(settings: LoopSettings) -> Words:
     flags = {
         **_number("--bandwidth", settings.bandwidth, None),
         **_number("--damping", settings.damping, LoopSettings().damping),
@@ -82,7 +82,7 @@ def _loop_flags(settings: LoopSettings) -> Flags:
     return flags
 
 
-def _sender_flags(sender: Sender) -> Flags:
+def _sender_flags(sender: Sender) -> Words:
     cable = sender.channel.cable if sender.channel else Cable()
     echo = f"{cable.echo:.10g}@{1000 * cable.echo_delay:.10g}"
     flags = {
@@ -101,7 +101,7 @@ def _sender_flags(sender: Sender) -> Flags:
 class CommandLine:
     """The flags that were `typed`, and what the window has made of them since."""
 
-    def __init__(self, typed: Flags | None = None) -> None:
+    def __init__(self, typed: Words | None = None) -> None:
         self._flags = dict(typed or {})
         self._typed_room = self._flags.get("--room", [])
         self.is_plain = set(self._flags) <= {"--gui"}
@@ -111,7 +111,7 @@ class CommandLine:
         """Note a room, given as the value of --room. "" is no room, and None the one that was typed."""
         self._flags["--room"] = self._typed_room if room is None else ["--room", room] if room else []
 
-    def choose_input(self, flags: Flags, leaving_demo: bool) -> None:
+    def choose_input(self, flags: Words, leaving_demo: bool) -> None:
         """Note another input, which `flags` name."""
         self._flags = flags | {
             flag: words
@@ -138,7 +138,7 @@ class CommandLine:
         return _line("tx", flags | _sender_flags(sender) | _switch("--gui", True))
 
 
-def _line(command: str, flags: Flags) -> str:
+def _line(command: str, flags: Words) -> str:
     left_out = (*_ABOUT_THIS_RUN, "--to")
     words = [word for flag, given in flags.items() if flag not in left_out for word in given]
     return " ".join(["costas", command, *map(_quoted, words)])

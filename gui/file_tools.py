@@ -8,7 +8,7 @@ from pyqtgraph.Qt import QtWidgets
 
 from dsp.core.limits import MIN_RATE, SettingError
 from dsp.core.spelling import spelt
-from gui.command import CommandLine, Flags
+from gui.command import CommandLine, Words
 from gui.panels.base import Tell
 from gui.saving import ask_where, save_picture
 from rt.devices.base import Device
@@ -31,7 +31,7 @@ class FileTools:
         self._window, self._rig, self._command, self._tell = window, rig, command, tell
         self._card = card
 
-    def _listen_to(self, device: Device, flags: Flags, open_file: OpenFile | None = None) -> None:
+    def _listen_to(self, device: Device, flags: Words, open_file: OpenFile | None = None) -> None:
         leaving_demo = self._rig.sender is not None
         self._rig.listen_to(device, open_file)
         self._command.choose_input(flags, leaving_demo)

@@ -18,7 +18,7 @@ class SenderWindow(QtWidgets.QMainWindow):
     def __init__(self, sender: Sender, command: CommandLine | None = None) -> None:
         super().__init__()
         self._sender, self._command = sender, command or CommandLine()
-        self.setWindowTitle(printable(f"costaslab: sending to {sender.sending.station.device.name}"))
+        self.setWindowTitle(printable(f"costaslab: sending to {sender.sending.stream.device.name}"))
         self.progress, self.message = plain_label(), plain_label()
         self.message.setWordWrap(True)
         self.message.setAlignment(QtCore.Qt.AlignmentFlag.AlignTop)

@@ -77,7 +77,7 @@ def _show(results: "PullInResults") -> None:
 
 
 @dataclass
-class _SweepFlags(SweepFlags):
+class _PullInSweepFlags(SweepFlags):
     dwell: Annotated[
         float, Option("--dwell", "--seconds", metavar="S", help="Seconds that the loop has to lock in.")
     ] = 1
@@ -101,7 +101,7 @@ def pullin(
         float, Option(metavar="PEAK", help="The simulated signal's amplitude, which k1 is made for.")
     ] = 1,
     snr: o.Snr = None,
-    swept: _SweepFlags,
+    swept: _PullInSweepFlags,
     phases: Annotated[
         int | None,
         Option(metavar="N", help="The fewest start phases at each carrier. [default: 32; --acquire 4]"),

@@ -256,11 +256,11 @@ def _send(
             if window:
                 window(tick)
             else:
-                if sending.station.device.paced:
+                if sending.stream.device.paced:
                     favour_the_callback()
                 sending.start()
                 while tick():
-                    sending.station.device.finished.wait(0.05)
+                    sending.stream.device.finished.wait(0.05)
         finally:
             line.clear()
             sending.close()

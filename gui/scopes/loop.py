@@ -18,9 +18,9 @@ _LEAST_RAMP_HZ = 0.5  # a smaller offset hides nothing
 _OFF_SCALE_HZ = 100  # a phase that runs away this fast would flatten the textbook loop's into a line
 _LEAST_STEADINESS = 0.6  # a false lock on a sideband of AM gives 0.5, and a lock in 10 dB of noise over 0.8
 
-Curve = tuple[Array, Array]
+Points = tuple[Array, Array]
 """Times in milliseconds, and a value for each."""
-_NO_CURVE: Curve = (np.zeros(0), np.zeros(0))
+_NO_CURVE: Points = (np.zeros(0), np.zeros(0))
 
 
 class TimeScope(Scope):
@@ -49,7 +49,7 @@ class TimeScope(Scope):
 
     def visible(
         self, history: History, origin: int, name: str, envelope: bool = False, scale: complex = 1
-    ) -> Curve:
+    ) -> Points:
         """Return the times and values of the signal `name` that are in view, thinned for drawing.
 
         The values are the real part of the signal times `scale`. They start with the present receiver.
@@ -66,7 +66,12 @@ class TimeScope(Scope):
         return thinned(time, (scale * history.read(name, start, stop)).real, group, envelope)
 
     def put(
-        self, own: Curve, textbook: Curve, model: Curve = _NO_CURVE, note: str = "", symmetric: bool = False
+        self,
+        own: Points,
+        textbook: Points,
+        model: Points = _NO_CURVE,
+        note: str = "",
+        symmetric: bool = False,
     ) -> None:
         """Draw the loop's own curve over the textbook loop's, and the linear model's over both."""
         time, values = own
@@ -119,7 +124,7 @@ class LoopScopes:
             return
         compared = self.with_textbook and history.twin is not None
 
-        def curves(scope: TimeScope, name: str, scale: float = 1, turn: float = 0) -> tuple[Curve, Curve]:
+        def curves(scope: TimeScope, name: str, scale: float = 1, turn: float = 0) -> tuple[Points, Points]:
             """Return the loop's own curve, and the textbook loop's, turned by `turn` radians."""
             envelope = scope is self.output
             own = scope.visible(history, origin, name, envelope, scale)
@@ -140,7 +145,9 @@ class LoopScopes:
         self.drive.put(*curves(self.drive, "drive"), model_drive, note)
         self.output.put(*curves(self.output, "output", turn=-lock_difference), symmetric=True)
 
-    def _draw_phase(self, history: History, origin: int, own: Curve, textbook: Curve, model: Curve) -> float:
+    def _draw_phase(
+        self, history: History, origin: int, own: Points, textbook: Points, model: Points
+    ) -> float:
         """Return by how many radians the user's loop is ahead only because it took another point of lock."""
         if not len(own[0]):
             self.phase.put(_NO_CURVE, _NO_CURVE)
@@ -158,7 +165,7 @@ class LoopScopes:
         # With a ramp the phase has no level of its own, so it is drawn from 0.
         level = start if removed else math.tau * round(start / math.tau)
 
-        def levelled(curve: Curve, less: float) -> Curve:
+        def levelled(curve: Points, less: float) -> Points:
             return curve[0], curve[1] - ramp * curve[0] - level - less
 
         note = f", less a ramp of {removed:+.1f} Hz" if removed else ""
@@ -170,7 +177,7 @@ class LoopScopes:
         )
         return lock_difference
 
-    def _predicted(self, history: History, origin: int) -> tuple[Curve, Curve]:
+    def _predicted(self, history: History, origin: int) -> tuple[Points, Points]:
         """Return the linear model's phase and drive after the last step, from where the loop was."""
         step = history.events.get("step")
         oldest = max(history.began, history.count - (SECONDS - 1) * history.rate)

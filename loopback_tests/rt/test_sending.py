@@ -126,7 +126,7 @@ def test_the_report_follows_a_change_of_mode(costas, monkeypatch):
         sending.adjust(lambda transmitter: setattr(transmitter, "carrier", 200))
         sending.start()
         while tick():
-            sending.station.device.finished.wait(0.02)
+            sending.stream.device.finished.wait(0.02)
 
     monkeypatch.setattr("costaslab.cli.running.use_window", lambda *_, **__: True)
     monkeypatch.setitem(sys.modules, "gui.app", type("App", (), {"run_transmitter": window}))

@@ -47,11 +47,11 @@ class Exchange:
         self.keep_channel = False
         """Set this once the signal has been found, so that the input channel no longer changes."""
         speak = self._speak if output is device else None
-        self.station = Stream(device, rate, self._listen, speak, channel, seconds)
-        self._streams = [self.station]
+        self.stream = Stream(device, rate, self._listen, speak, channel, seconds)
+        self._streams = [self.stream]
         if output and output is not device:
             with contextlib.ExitStack() as on_failure:
-                on_failure.callback(self.station.close)
+                on_failure.callback(self.stream.close)
                 self._streams.insert(0, Stream(output, rate, speak=self._speak))
                 on_failure.pop_all()
 

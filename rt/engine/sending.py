@@ -54,7 +54,7 @@ class Playback:
 class Sending:
     """Plays a signal. Call `start`, ask `running` until it is false, then `close`.
 
-    `adjust` and `replace` may be called while it runs. Both go through the station's one queue, so
+    `adjust` and `replace` may be called while it runs. Both go through the stream's one queue, so
     they take effect in the order in which they were made, between two blocks.
 
     Args:
@@ -92,16 +92,16 @@ class Sending:
                 self._streams.append(Stream(audio, rate, self._listen, channel=channel))
                 on_failure.callback(self.close)
             listen = self._listen if audio is device else None
-            self.station = Stream(device, rate, listen, self._impaired or self._speak, channel, seconds)
+            self.stream = Stream(device, rate, listen, self._impaired or self._speak, channel, seconds)
             on_failure.pop_all()
-        self._streams.append(self.station)
+        self._streams.append(self.stream)
 
     # The main thread.
 
     @property
     def seconds(self) -> float:
         """How much signal has been sent."""
-        return self.station.frames / self.station.device.rate
+        return self.stream.frames / self.stream.device.rate
 
     @property
     def duration(self) -> float | None:
@@ -134,18 +134,18 @@ class Sending:
             if isinstance(signal := self._next or self.signal, Transmitter):
                 change(signal)
 
-        self.station.changes.append(apply)
+        self.stream.changes.append(apply)
 
     def replace(self, transmitter: Transmitter) -> None:
         """Fade over to another transmitter, whose kernels are loaded here first."""
         warm_up_transmitter(transmitter.link.mode.name)
-        self.station.changes.append(lambda: setattr(self, "_next", transmitter))
+        self.stream.changes.append(lambda: setattr(self, "_next", transmitter))
 
     def warm_up(self) -> None:
         """Load the kernels that the callback will need. `start` does it if nobody has."""
         if isinstance(self.signal, Transmitter):
             warm_up_transmitter(self.signal.link.mode.name)
-        if self.impairments and not self.station.frames:
+        if self.impairments and not self.stream.frames:
             self.impairments.process(np.zeros(256, np.float32))
             self.impairments.reset()
         for stream in self._streams:

@@ -138,7 +138,7 @@ class AudioReader:
 
 
 def _recognized(
-    source: ByteInput, known: sdr.Description, raw_rate: int | None, variable: str | None, iq: bool
+    source: ByteInput, known: sdr.Metadata, raw_rate: int | None, variable: str | None, iq: bool
 ) -> Sound:
     start, name, suffix = source.peek(12), known.path, Path(known.path).suffix.lower()
     if not start:
@@ -179,7 +179,7 @@ def _guessed_encoding(source: ByteInput, iq: bool) -> str:
     return "cf32"
 
 
-def _bare(source: ByteInput, known: sdr.Description) -> Sound:
+def _bare(source: ByteInput, known: sdr.Metadata) -> Sound:
     """Open samples that have no header."""
     if known.rate is None:
         raise SettingError(f"{known.path} does not give its sample rate: add {spelt('raw_rate', 'HZ')}")

@@ -27,7 +27,7 @@ _LONGEST_META = 2**26
 _USUAL_EXPONENTS = range(127 - 30, 127 + 20)  # of a float32 from 10⁻⁹ to 10⁶
 
 
-class Description(NamedTuple):
+class Metadata(NamedTuple):
     """What is known of a recording before it is opened. Its samples are `size` bytes from `start` on."""
 
     path: str
@@ -39,7 +39,7 @@ class Description(NamedTuple):
     meta: Path | None = None
 
 
-def describe(path: str) -> Description:
+def describe(path: str) -> Metadata:
     """Return what a file's name, or the SigMF description that goes with it, says of its samples."""
     name = Path(path)
     suffix = name.suffix.lower()
@@ -62,18 +62,18 @@ def describe(path: str) -> Description:
         remedy = f"copy it again, or give the bare samples with {spelt('raw')} under another name"
         raise Fault(f"its SigMF description is damaged, or has no known core:datatype; {remedy}") from None
     if gqrx := _GQRX_NAME.search(name.name):
-        return Description(path, "cf32", int(gqrx["rate"]))
-    return Description(path, _ENCODINGS.get(suffix))
+        return Metadata(path, "cf32", int(gqrx["rate"]))
+    return Metadata(path, _ENCODINGS.get(suffix))
 
 
-def _sigmf(text: bytes, data: Path) -> Description:
+def _sigmf(text: bytes, data: Path) -> Metadata:
     """Interpret a .sigmf-meta file. Its samples are in `data`, unless it names another file beside it."""
     meta = json.loads(text)
     about, first_capture = meta["global"], (meta.get("captures") or [{}])[0]
     datatype, rate = about["core:datatype"], about.get("core:sample_rate")
     if not _SIGMF_TYPE.fullmatch(datatype):
         raise ValueError(datatype)
-    return Description(
+    return Metadata(
         path=str(data.with_name(about.get("core:dataset", data.name))),
         encoding=datatype.removeprefix("r").replace("i", "s"),
         rate=None if rate is None else round(float(rate)),
@@ -82,7 +82,7 @@ def _sigmf(text: bytes, data: Path) -> Description:
     )
 
 
-def _archived(path: str) -> Description:
+def _archived(path: str) -> Metadata:
     """A SigMF archive is a plain tar file, so its samples can be read where they lie."""
     with tarfile.open(path, "r:") as archive:
         recordings = [m for m in archive if m.name.endswith(_DATA) and not Path(m.name).name.startswith("._")]

@@ -48,7 +48,7 @@ class PathReport:
     round_trip_s: float | None = None
 
 
-class _Fit(NamedTuple):
+class _ToneFit(NamedTuple):
     """A least-squares fit of the tone. Each array has a value for each window."""
 
     tone: Array
@@ -59,7 +59,7 @@ class _Fit(NamedTuple):
     """The mean power of what the fit leaves."""
 
 
-def _fit_tone(windows: Array, cycles_per_sample: float) -> _Fit:
+def _fit_tone(windows: Array, cycles_per_sample: float) -> _ToneFit:
     size = windows.shape[1]
     angle, slope = math.tau * cycles_per_sample * np.arange(size), np.linspace(-1, 1, size)
     tone = [np.cos(angle), np.sin(angle)]
@@ -67,7 +67,7 @@ def _fit_tone(windows: Array, cycles_per_sample: float) -> _Fit:
     drifting_gain = [slope * wave for wave in tone]  # which is not noise
     basis = np.column_stack([*tone, *third_harmonic, np.ones(size), *drifting_gain])
     weights = np.linalg.lstsq(basis, windows.T)[0]
-    return _Fit(
+    return _ToneFit(
         tone=weights[0] ** 2 + weights[1] ** 2 + 1e-20,
         third_harmonic=weights[2] ** 2 + weights[3] ** 2,
         noise=np.mean((windows.T - basis @ weights) ** 2, axis=0),

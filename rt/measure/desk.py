@@ -26,7 +26,7 @@ _WANTED_PEAK = 0.25  # at the microphone, which leaves room for a peak in the re
 _LEVELS = (0.01, 0.5)
 
 
-class Path(NamedTuple):
+class Sounding(NamedTuple):
     """What one chirp has shown."""
 
     response: Array
@@ -36,14 +36,14 @@ class Path(NamedTuple):
     """The peak amplitude to send."""
 
 
-def sound_path(microphone: Device, loudspeaker: Device, rate: int, channel: int | None) -> Path:
+def sound_path(microphone: Device, loudspeaker: Device, rate: int, channel: int | None) -> Sounding:
     """Play a chirp, and return what it shows. Raise a `Fault` if it does not come back."""
     sent = chirp(rate, _CHIRP_LEVEL, _CHIRP_SECONDS, _CHIRP_HZ)
     heard, _dropouts = play_and_record(microphone, loudspeaker, rate, sent, channel)
     return path_of(sent, heard, rate)
 
 
-def path_of(sent: Array, heard: Array, rate: int) -> Path:
+def path_of(sent: Array, heard: Array, rate: int) -> Sounding:
     """Divide the spectrum of what was heard by that of what was sent, wherever that has power."""
     if not heard.any():
         raise Fault(
@@ -62,14 +62,14 @@ def path_of(sent: Array, heard: Array, rate: int) -> Path:
         )
     first = peak - round(_BEFORE_PEAK_SECONDS * rate)
     level = _CHIRP_LEVEL * _WANTED_PEAK / float(np.abs(heard).max())
-    return Path(
+    return Sounding(
         response=response.take(np.arange(first, first + round(_RESPONSE_SECONDS * rate)), mode="wrap"),
         rate=rate,
         level=float(f"{min(max(level, _LEVELS[0]), _LEVELS[1]):.2g}"),
     )
 
 
-def eye_db(path: Path, carrier: float, baud: float) -> float:
+def eye_db(path: Sounding, carrier: float, baud: float) -> float:
     """Return the power of a rectangular symbol over that of the other symbols' echoes, after its filter."""
     length = round(path.rate / baud)
     baseband = path.response * np.exp(-1j * math.tau * carrier / path.rate * np.arange(len(path.response)))
@@ -81,7 +81,7 @@ def eye_db(path: Path, carrier: float, baud: float) -> float:
     return 10 * math.log10(power[centre] / (power[centre % length :: length].sum() - power[centre] + 1e-30))
 
 
-def best_link(path: Path, carriers: Sequence[float], bauds: Sequence[float]) -> tuple[float, float]:
+def best_link(path: Sounding, carriers: Sequence[float], bauds: Sequence[float]) -> tuple[float, float]:
     """Return the carrier and the baud rate to use. Each list begins with what is most wanted.
 
     That is the first baud rate that has an open eye on some carrier, and the first such carrier. If

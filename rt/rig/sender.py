@@ -73,7 +73,7 @@ class Sender:
             transmitter.carrier = sent
             transmitter.step_phase(radians)
             if announced:
-                self.on_step(self.sending.station.frames, radians, hz)
+                self.on_step(self.sending.stream.frames, radians, hz)
 
         self.sending.adjust(apply)
 

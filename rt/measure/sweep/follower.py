@@ -91,7 +91,7 @@ class Follower(Generic[R]):
     def follow(self) -> Generator[R, None, None]:
         """Run the input, and yield the results so far after each part of the sweep."""
         measurement = self.measurement
-        if self.exchange.station.device.live:  # compiling while a sound card runs would cost samples
+        if self.exchange.stream.device.live:  # compiling while a sound card runs would cost samples
             LabelFinder(self.rate, measurement.read_label).process(np.zeros(self.rate, np.float32))
             measurement.warm_up()
         blocks = self.exchange.blocks()
@@ -175,6 +175,6 @@ class Follower(Generic[R]):
         return Fault("no sweep was heard, only silence: check the cable and the input, and record it again")
 
     def _input_warnings(self) -> list[str]:
-        stream = self.exchange.station
+        stream = self.exchange.stream
         clipping = ["the input was clipping: turn the level down and measure again"]
         return [*stream.device.warnings, *(clipping if stream.is_clipping else [])]
