@@ -2,7 +2,7 @@
 
 import functools
 import os
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any
@@ -20,6 +20,7 @@ from rt.errors import Fault
 from rt.files import pcm
 
 Path = str | os.PathLike[str]
+Own = type | Path | Sequence[type | Path]
 
 _PCM = ("int8", "uint8", "int16", "int32")  # the types of integer that audio files use
 
@@ -88,6 +89,17 @@ def _with_taps(taps: Array, link: Link, settings: LoopSettings) -> CostasDemodul
     )
 
 
+def _with_blocks(settings: LoopSettings, link: Link, own: Own, loop: type | Path | None) -> LoopSettings:
+    from costaslab.course.modem.parts import Modem
+
+    given = [*(own if isinstance(own, list | tuple) else [own]), *([] if loop is None else [loop])]
+    if not given:
+        raise SettingError("own must hold at least one class or path")
+    origins = [part if isinstance(part, type) else path_of("own", part) for part in given]
+    with named_files():
+        return Modem.of(origins).first_settings(link, settings, amplitude_given=settings.amplitude != 1)
+
+
 def with_own_parts(
     settings: LoopSettings,
     link: Link,
@@ -95,10 +107,11 @@ def with_own_parts(
     beta: float | None,
     hilbert: str | ArrayLike,
     loop: type | Path | None,
+    own: Own | None = None,
 ) -> LoopSettings:
-    """Return `settings` with the user's gains, Hilbert filter or whole loop. Any of them makes it bare."""
+    """Return `settings` with the user's gains, Hilbert filter, loop or blocks. Any of them makes it bare."""
     has_gains, has_taps = alpha is not None or beta is not None, not isinstance(hilbert, str)
-    if loop is not None and (has_gains or has_taps):
+    if loop is not None and own is None and (has_gains or has_taps):
         raise SettingError("loop has its own gains and Hilbert filter: leave out alpha, beta and the taps")
     if has_gains:
         if settings.bandwidth is not None:
@@ -111,6 +124,8 @@ def with_own_parts(
     else:
         taps = vector("hilbert", hilbert, np.float64)
         settings = replace(settings, demodulator=functools.partial(_with_taps, taps))
+    if own is not None:
+        return _with_blocks(settings, link, own, loop)
     if loop is None:
         return settings
     from rt.student.loop import StudentLoop

@@ -2,14 +2,13 @@
 
 import contextlib
 import os
-from collections.abc import Sequence
 from numbers import Integral
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from costaslab import arguments
-from costaslab.arguments import Path
+from costaslab.arguments import Own, Path
 from costaslab.received import Gathering, Received
 from dsp.carrier.loop_design import DAMPING
 from dsp.core.arrays import Array, vector
@@ -25,7 +24,6 @@ from rt.rig.station import ReceivingStation
 from rt.sinks.traces import Retracer, TraceKeeper
 
 _LONGEST_SECONDS = 86_400
-Own = type | Path | Sequence[type | Path]
 
 
 def _source(link: Link, message: object, bits: ArrayLike | None) -> Source | None:
@@ -131,29 +129,6 @@ def _is_complex(audio: ArrayLike) -> bool:
     return False
 
 
-def with_own_code(
-    settings: LoopSettings,
-    link: Link,
-    alpha: float | None,
-    beta: float | None,
-    hilbert: str | ArrayLike,
-    loop: type | Path | None,
-    own: Own | None,
-) -> LoopSettings:
-    """Return `settings` with the user's parts. The last five arguments are those of `receive`."""
-    if own is None:
-        return arguments.with_own_parts(settings, link, alpha, beta, hilbert, loop)
-    from costaslab.course.modem.parts import Modem
-
-    given = [*(own if isinstance(own, list | tuple) else [own]), *([] if loop is None else [loop])]
-    if not given:
-        raise SettingError("own must hold at least one class or path")
-    origins = [part if isinstance(part, type) else arguments.path_of("own", part) for part in given]
-    settings = arguments.with_own_parts(settings, link, alpha, beta, hilbert, loop=None)
-    with arguments.named_files():
-        return Modem.of(origins).first_settings(link, settings, amplitude_given=settings.amplitude != 1)
-
-
 def receive(
     audio: ArrayLike | Path,
     mode: str = "bpsk",
@@ -218,7 +193,7 @@ def receive(
             source, scale = _array_input(audio, array_rate, iq)
         channel = arguments.channel_of(channel, link.iq)
         settings = LoopSettings(bandwidth, damping, bare, amplitude, equalizer=equalizer)
-        settings = with_own_code(settings, link, alpha, beta, hilbert, loop, own)
+        settings = arguments.with_own_parts(settings, link, alpha, beta, hilbert, loop, own)
         # A user's own code is run only once, since it may print or keep state.
         is_built_in = not (settings.demodulator or settings.chain)
         gathering = Gathering(Retracer(link, settings) if is_built_in else TraceKeeper())

@@ -3,18 +3,18 @@
 import contextlib
 import math
 import os
+from abc import ABC, abstractmethod
 from collections import deque
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Self
+from typing import Any, Generic, Self, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from costaslab import arguments
-from costaslab.arguments import Path
-from costaslab.link import Own, with_own_code
+from costaslab.arguments import Own, Path
 from costaslab.received import Gathering, Received, trace_of
 from dsp.carrier.loop_design import DAMPING
 from dsp.core.arrays import Array
@@ -22,7 +22,6 @@ from dsp.core.limits import MAX_RATE, MAX_SECONDS, MIN_RATE, SettingError, posit
 from dsp.core.signals import Trace
 from dsp.framing.base import Frame, Text
 from dsp.link.settings import Link, LoopSettings
-from rt.devices.base import Device
 from rt.devices.file import FileDevice
 from rt.devices.portaudio import fresh_device
 from rt.engine.sending import Playback, Sending
@@ -33,6 +32,8 @@ from rt.rig.station import ReceivingStation
 from rt.sinks import base
 from rt.sinks.queues import Mailbox
 from rt.sinks.traces import Piece, TraceKeeper
+
+S = TypeVar("S", ReceivingStation, Sending)
 
 _POLL_SECONDS = 0.005  # a third of a sound card's block
 _ENDLESS_TRACE_SAMPLES = 2**22  # kept of an input that has no end: 8.7 minutes at 8 kHz, in about 100 MB
@@ -72,35 +73,23 @@ class _BlockMailbox(Mailbox):
         return []
 
 
-class ListeningStation:
-    """What `listen` returns. It runs inside its `with` block, and iterating over it gives `Block`s."""
+class _ScriptStation(ABC, Generic[S]):
+    """Opens a station and runs it inside a `with` block, once. `function` is the one that returned this."""
 
-    def __init__(
-        self,
-        link: Link,
-        settings: LoopSettings,
-        make_device: Callable[[], Device],
-        channel: int | None,
-        seconds: float | None,
-        has_end: bool,
-    ) -> None:
-        self._link, self._settings, self._make_device = link, settings, make_device
-        self._channel, self._seconds, self._has_end = channel, seconds, has_end
-        self._mailbox = _BlockMailbox((base.Block, base.Gap, Text, Frame), "the reader")
-        self._gathering = Gathering(TraceKeeper(math.inf if has_end else _ENDLESS_TRACE_SAMPLES))
-        self._station: ReceivingStation | None = None
-        self._items: deque[base.Item] = deque()
-        self._was_read = self._stopped = False
+    def __init__(self, function: str, open_station: Callable[[], S]) -> None:
+        self._function, self._stopped = function, False
+        self._open_station: Callable[[], S] = open_station
+        self._station: S | None = None
+
+    @abstractmethod
+    def _wait_for_the_end(self) -> None:
+        """Called when the block is left without an error."""
 
     def __enter__(self) -> Self:
         if self._station:
-            raise SettingError("a station runs only once: call listen again")
-        sinks = [*self._gathering.sinks, self._mailbox]
+            raise SettingError(f"a station runs only once: call {self._function} again")
         with arguments.named_files():
-            device = self._make_device()
-            self._station = ReceivingStation(
-                self._link, self._settings, device, sinks, channel=self._channel, seconds=self._seconds
-            )
+            self._station = self._open_station()
         try:
             self._station.start()
         except BaseException:
@@ -110,17 +99,34 @@ class ListeningStation:
 
     def __exit__(self, kind: object, error: BaseException | None, traceback: object) -> None:
         try:
-            if self._has_end and not (self._was_read or error):
-                deque(self, maxlen=0)
+            if not error:
+                self._wait_for_the_end()
         finally:
             with contextlib.suppress(*([Exception] if error else [])):  # the first fault is the one to report
                 self.stop()
 
     def stop(self) -> None:
-        """Stop listening now. What has been heard is still decoded."""
+        """Stop now. What has been heard is still decoded."""
         if self._station and not self._stopped:
             self._stopped = True
             self._station.close()
+
+
+class ListeningStation(_ScriptStation[ReceivingStation]):
+    """What `listen` returns. It runs inside its `with` block, and iterating over it gives `Block`s."""
+
+    def __init__(
+        self, link: Link, open_with: Callable[[list[base.Sink[Any]]], ReceivingStation], has_end: bool
+    ) -> None:
+        super().__init__("listen", lambda: open_with([*self._gathering.sinks, self._mailbox]))
+        self._link, self._has_end, self._was_read = link, has_end, False
+        self._mailbox = _BlockMailbox((base.Block, base.Gap, Text, Frame), "the reader")
+        self._gathering = Gathering(TraceKeeper(math.inf if has_end else _ENDLESS_TRACE_SAMPLES))
+        self._items: deque[base.Item] = deque()
+
+    def _wait_for_the_end(self) -> None:
+        if self._has_end and not self._was_read:
+            deque(self, maxlen=0)
 
     def _next_item(self, station: ReceivingStation) -> base.Item | None:
         while not self._items:
@@ -234,63 +240,36 @@ def listen(
     link = Link.of(mode, rate, carrier, baud, rolloff=rolloff, iq=iq)
     bare, equalizer = arguments.flag("bare", bare), arguments.flag("equalizer", equalizer)
     settings = LoopSettings(bandwidth, damping, bare, amplitude, equalizer=equalizer)
-    settings = with_own_code(settings, link, alpha, beta, hilbert, loop, own)
+    settings = arguments.with_own_parts(settings, link, alpha, beta, hilbert, loop, own)
     settings.design(link)
 
-    def make_device() -> Device:
-        return fresh_device(name, listen=True) if path is None else FileDevice(AudioReader(path, iq=iq))
+    def open_with(sinks: list[base.Sink[Any]]) -> ReceivingStation:
+        card = fresh_device(name, listen=True) if path is None else FileDevice(AudioReader(path, iq=iq))
+        return ReceivingStation(link, settings, card, sinks, channel=channel, seconds=seconds)
 
-    return ListeningStation(link, settings, make_device, channel, seconds, path is not None or bool(seconds))
+    return ListeningStation(link, open_with, has_end=path is not None or bool(seconds))
 
 
-class PlayingStation:
+class PlayingStation(_ScriptStation[Sending]):
     """What `play` returns. It plays inside its `with` block."""
-
-    def __init__(self, playback: Playback, rate: int, make_device: Callable[[], Device]) -> None:
-        self._playback, self._rate, self._make_device = playback, rate, make_device
-        self._sending: Sending | None = None
-        self._stopped = False
 
     @property
     def seconds(self) -> float:
         """How much has been played."""
-        return self._sending.seconds if self._sending else 0.0
+        return self._station.seconds if self._station else 0.0
 
     @property
     def dropouts(self) -> int:
         """How often the sound card ran out of audio."""
-        return self._sending.dropouts if self._sending else 0
+        return self._station.dropouts if self._station else 0
 
-    def __enter__(self) -> Self:
-        if self._sending:
-            raise SettingError("a station runs only once: call play again")
-        with arguments.named_files():
-            self._sending = Sending(self._playback, self._make_device(), self._rate)
-        try:
-            self._sending.start()
-        except BaseException:
-            self.stop()
-            raise
-        return self
-
-    def __exit__(self, kind: object, error: BaseException | None, traceback: object) -> None:
-        assert self._sending
-        try:
-            # `running` is asked even of endless audio, since it raises the device's fault.
-            while not (error or self._stopped) and self._sending.running() and self._playback.length:
-                self._sending.stream.device.finished.wait(0.05)
-        finally:
-            with contextlib.suppress(*([Exception] if error else [])):
-                self.stop()
-
-    def stop(self) -> None:
-        """Stop playing now."""
-        if self._sending and not self._stopped:
-            self._stopped = True
-            self._sending.close()
+    def _wait_for_the_end(self) -> None:
+        # `running` is asked even of endless audio, since it raises the device's fault.
+        while self._station and not self._stopped and self._station.running() and self._station.duration:
+            self._station.stream.device.finished.wait(0.05)
 
     def __repr__(self) -> str:
-        if not self._sending:
+        if not self._station:
             return "<Station that will play inside a with block>"
         return f"<Station that has played {self.seconds:.2f} s>"
 
@@ -323,9 +302,9 @@ def play(
         raise SettingError(f"audio reaches {peak:.3g} and would be clipped: scale it to a peak of 1 or less")
     playback = Playback(samples, whole("repeat", repeat, 0 if path is None else 1, 10**6))
 
-    def make_device() -> Device:
+    def open_station() -> Sending:
         if path is None:
-            return fresh_device(name, listen=False)
-        return FileDevice(output=lambda rate: open_writer(path, rate))
+            return Sending(playback, fresh_device(name, listen=False), rate)
+        return Sending(playback, FileDevice(output=lambda rate: open_writer(path, rate)), rate)
 
-    return PlayingStation(playback, rate, make_device)
+    return PlayingStation("play", open_station)
