@@ -4,12 +4,9 @@ A loop's state depends on all that came before, so a moment can only be reached 
 To keep that short, the first run saves the receiver's state at a few places, and later runs start there.
 """
 
-import io
-import pickle
+import copy
 import threading
-from typing import Any, NamedTuple
-
-import numpy as np
+from typing import NamedTuple
 
 from dsp.core.limits import SettingError
 from dsp.framing.base import Message
@@ -55,37 +52,6 @@ class Moment:
         return reception, messages
 
 
-class _SavedState:
-    """A copy of a receiver and its back end, from which any number of further copies can be made.
-
-    The record types of dsp/core/state.py are made at run time, so pickle cannot name them. They are
-    kept beside the bytes instead.
-    """
-
-    def __init__(self, back_end: BackEnd) -> None:
-        file, types = io.BytesIO(), list[Any]()
-
-        class Pickler(pickle.Pickler):
-            def persistent_id(self, thing: object) -> int | None:
-                if not (isinstance(thing, np.dtype) and thing.names):
-                    return None
-                types.append(thing)
-                return len(types) - 1
-
-        Pickler(file).dump(back_end)
-        self._bytes, self._types = file.getvalue(), types
-
-    def restored(self) -> BackEnd:
-        types = self._types
-
-        class Unpickler(pickle.Unpickler):
-            def persistent_load(self, index: int) -> Any:
-                return types[index]
-
-        back_end: BackEnd = Unpickler(io.BytesIO(self._bytes)).load()
-        return back_end
-
-
 class Replay:
     """One set-up's view of a recording. It works in a thread of its own until it is closed.
 
@@ -111,7 +77,7 @@ class Replay:
         self.surveyed, self.text, self.problem = 0, "", ""
         self.changes: list[LockChange] = []
         self._transcript = Transcript(may_skip=True, erase="\b")
-        self._states: dict[int, _SavedState] = {}
+        self._states: dict[int, BackEnd] = {}  # copies, each with its receiver, by their sample
         self._seeking: Moment | None = None
         self._kept_from = 0  # the sample from which its history is whole
         self._closed = threading.Event()
@@ -159,7 +125,9 @@ class Replay:
         )
         if moment is None or not (can_go_on or moment.position == 0):
             saved = self._states.get(saved_at)
-            moment = self._seeking = Moment(saved.restored(), saved_at) if saved else self._from_the_start()
+            moment = self._seeking = (
+                Moment(copy.deepcopy(saved), saved_at) if saved else self._from_the_start()
+            )
             self._kept_from = saved_at
         if moment.position == wanted:
             self.moment = moment
@@ -199,4 +167,4 @@ class Replay:
         # A user's code may hold anything, so it cannot be saved and always runs from the start.
         is_users = self.set_up[1].demodulator or self.set_up[1].chain
         if survey.position >= max(self._states, default=0) + spacing and not is_users:
-            self._states[survey.position] = _SavedState(survey.back_end)
+            self._states[survey.position] = copy.deepcopy(survey.back_end)
