@@ -8,8 +8,8 @@ from rt.devices.base import Callback, Device, Flags
 from rt.devices.file import FileDevice
 
 
-class _SendingEnd(Device):
-    """The sender's device. It has no clock of its own: the listening end pulls each block from it."""
+class CrankedDevice(Device):
+    """A device with no clock of its own: its owner asks for each block, as a cable's listening end does."""
 
     name, patient = "the simulated cable", True
 
@@ -19,7 +19,7 @@ class _SendingEnd(Device):
         self._callback: Callback | None = None
 
     def open(self, rate: int, listen: bool, play: bool, channel: int | None = None) -> None:
-        self.rate = self._rate
+        self.rate, self.inputs = self._rate, int(listen)
 
     def start(self, callback: Callback) -> None:
         self._callback = callback
@@ -53,7 +53,7 @@ class SimulatedCable:
     def __init__(self, rate: int, channel: Channel, paced: bool = True) -> None:
         self.rate, self.channel = rate, channel
         self.warnings: list[str] = []
-        self.sender = _SendingEnd(rate)
+        self.sender = CrankedDevice(rate)
         self.listener = FileDevice(self, paced=paced)
         self._frames_after_the_end = 0
 

@@ -13,7 +13,8 @@ from dsp.core.arrays import Array
 from dsp.core.signals import Demodulator
 from dsp.link.receiver import Receiver
 from dsp.link.settings import Link, LoopSettings
-from rt.devices.base import Callback, Device, Flags
+from rt.devices.base import Flags
+from rt.devices.cable import CrankedDevice
 from rt.engine.stream import Heard, Stream
 from rt.measure.bench import Bench, build
 from rt.measure.ber.curve import BerSweep
@@ -100,21 +101,6 @@ class SignOff:
         }
 
 
-class _HandCrankedCard(Device):
-    """A sound card whose callback is called by the measurement, so that each call can be timed."""
-
-    name, live = "the sign-off's signal", True
-
-    def open(self, rate: int, listen: bool, play: bool, channel: int | None = None) -> None:
-        self.rate, self.inputs = rate, 1
-
-    def start(self, callback: Callback) -> None:
-        self.callback = callback
-
-    def close(self) -> None:
-        self.finished.set()
-
-
 def _time_per_sample(process: Callable[[Array], object], audio: Array) -> float:
     """Return the median over blocks, which neither compiling nor another program's turn can move."""
     times = []
@@ -126,20 +112,15 @@ def _time_per_sample(process: Callable[[Array], object], audio: Array) -> float:
 
 
 def _callback_time(link: Link, settings: LoopSettings, audio: Array) -> float:
-    """Time the callback that `costas rx --bare` runs: a station with a receiver in it."""
-    card, receiver = _HandCrankedCard(), Receiver(link, settings)
+    """Time the callback that `costas rx --bare` runs: a stream with a receiver in it."""
+    card, receiver = CrankedDevice(link.rate), Receiver(link, settings)
+    card.live = True  # so that the callback does all that it does for a sound card
 
     def listen(heard: Heard) -> bool:
         return receiver.process(heard.audio).carrier_detected
 
-    station = Stream(card, link.rate, listen)
-    station.start()
-    try:
-        return _time_per_sample(
-            lambda block: card.callback(block[:, None], None, BLOCK, None, Flags()), audio
-        )
-    finally:
-        station.close()
+    stream = Stream(card, link.rate, listen)
+    return _time_per_sample(lambda block: stream.callback(block[:, None], None, BLOCK, None, Flags()), audio)
 
 
 def _step_response(loop: Demodulator, delay: int, link: Link, settings: LoopSettings) -> Array:

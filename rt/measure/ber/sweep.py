@@ -3,7 +3,6 @@
 The sender adds the noise, since a cable has almost none. Each point follows a label of its own.
 """
 
-from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -15,13 +14,7 @@ from dsp.core.spelling import spelt
 from dsp.link.settings import Link
 from dsp.link.transmitter import Transmitter
 from rt.engine.impaired import NOISE_PEAK
-from rt.measure.sweep.labels import (
-    OPENING_SECONDS,
-    Label,
-    label_audio,
-    reading_a_label,
-    require_room_for_labels,
-)
+from rt.measure.sweep.labels import Label, labelled, reading_a_label, require_room_for_labels
 
 GAP_SECONDS = 0.3
 """The silence on each side of a point. The follower measures the cable's own noise in it."""
@@ -100,21 +93,16 @@ def read_ber_label(payload: bytes) -> Label[BerPlan] | None:
         return Label(plan, whole("its point", int(point), 0, len(ebn0s) - 1), format=1)
 
 
-def _pieces(plan: BerPlan, level: float, seed: int) -> Iterator[Array]:
+def ber_sweep_audio(plan: BerPlan, level: float, seed: int = 0) -> Array:
+    """Return the whole sweep at the plan's rate. Signal and noise together have a peak of about `level`."""
+    level, seed = positive("level", level, 1), whole("seed", seed, 0, 2**32 - 1)
     link, points = plan.link, range(len(plan.ebn0s))
     deviations = [(Transmitter(link, 1).power * plan.noise_to_signal(point)) ** 0.5 for point in points]
     # The signal is as strong at every point, and leaves room for the strongest noise.
     scale = np.float32(level / (1 + NOISE_PEAK * max(deviations)))
-    gap, random = np.zeros(round(GAP_SECONDS * link.rate), np.float32), np.random.default_rng(seed)
-    yield np.zeros(round(OPENING_SECONDS * link.rate), np.float32)
+    random, parts = np.random.default_rng(seed), []
     for point in points:
         noise = np.float32(deviations[point]) * random.standard_normal(plan.samples, np.float32)
-        yield from (label_audio(write_ber_label(plan, point), link.rate, level), gap)
-        yield from (scale * (Transmitter(link, 1).generate(plan.samples) + noise), gap)
-    yield gap
-
-
-def ber_sweep_audio(plan: BerPlan, level: float, seed: int = 0) -> Array:
-    """Return the whole sweep at the plan's rate. Signal and noise together have a peak of about `level`."""
-    level, seed = positive("level", level, 1), whole("seed", seed, 0, 2**32 - 1)
-    return np.concatenate(list(_pieces(plan, level, seed)))
+        audio = scale * (Transmitter(link, 1).generate(plan.samples) + noise)
+        parts.append((write_ber_label(plan, point), audio))
+    return labelled(parts, link.rate, level, GAP_SECONDS, closing_gaps=1)

@@ -6,7 +6,6 @@ Format 1 had one frame at its start. It is no longer sent, but recordings of it 
 """
 
 import struct
-from collections.abc import Iterator
 
 import numpy as np
 
@@ -15,13 +14,7 @@ from dsp.core.limits import SettingError, number, positive, whole
 from dsp.core.spelling import spelt
 from dsp.link.settings import Link
 from rt.measure.pullin.plan import DOWN, UP, PullInPlan
-from rt.measure.sweep.labels import (
-    OPENING_SECONDS,
-    Label,
-    label_audio,
-    reading_a_label,
-    require_room_for_labels,
-)
+from rt.measure.sweep.labels import Label, labelled, reading_a_label, require_room_for_labels
 
 GAP_SECONDS = {1: 0.15, 2: 0.1}
 """The silence between a frame and a part, and between a part and what follows it, in each format."""
@@ -86,20 +79,13 @@ def read_label(payload: bytes) -> Label[PullInPlan] | None:
         raise ValueError("a later format")
 
 
-def _pieces(plan: PullInPlan, level: float) -> Iterator[Array]:
-    rate = plan.link.rate
-    gap = np.zeros(round(GAP_SECONDS[2] * rate), np.float32)
-    yield np.zeros(round(OPENING_SECONDS * rate), np.float32)
-    for part, carrier in enumerate(plan.carriers):
-        yield from (label_audio(write_label(plan, part), rate, level), gap)
-        yield from (level * plan.step_audio(carrier), gap)
-    for part, direction in enumerate((DOWN, UP), len(plan.carriers)):
-        yield from (label_audio(write_label(plan, part), rate, level), gap)
-        yield from (level * piece.audio for piece in plan.ramp_towards(direction).pieces())
-        yield gap
-    yield from (gap, gap)
-
-
 def sweep_audio(plan: PullInPlan, level: float) -> Array:
     """Return the whole sweep in format 2, at the plan's rate and with a peak of `level`."""
-    return np.concatenate(list(_pieces(_fit_for_a_cable(plan), positive("level", level, 1))))
+    plan, level = _fit_for_a_cable(plan), positive("level", level, 1)
+    signals = [level * plan.step_audio(carrier) for carrier in plan.carriers]
+    for direction in (DOWN, UP):
+        signals.append(
+            level * np.concatenate([piece.audio for piece in plan.ramp_towards(direction).pieces()])
+        )
+    parts = [(write_label(plan, part), audio) for part, audio in enumerate(signals)]
+    return labelled(parts, plan.link.rate, level, GAP_SECONDS[2], closing_gaps=2)

@@ -84,9 +84,7 @@ class RampJudge:
         self._truths = np.tile([[0.0], [self._link.carrier]], judge.delay)  # the message and the carrier
         self._sign = 0.0
         self._held_to: float | None = None
-        self._errors_hz: list[
-            float
-        ] = []  # the VCO's error in Hz, in each bad stretch since the last good one
+        self._errors_hz: list[float] = []  # the VCO's, in each bad stretch since the last good one
         self.lost = False
 
     def process(self, piece: RampPiece) -> None:

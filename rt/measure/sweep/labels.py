@@ -11,7 +11,7 @@ differentially coded, so it can be read with no loop and no memory of what came 
 import contextlib
 import math
 import struct
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from typing import Generic, NamedTuple, Protocol, TypeVar
 
 import numpy as np
@@ -28,11 +28,10 @@ from dsp.link.settings import Link
 from dsp.link.transmitter import Transmitter
 from rt.errors import Fault
 
-OPENING_SECONDS = 1.5
-"""The silence before a sweep, in which a sound card wakes up."""
 FRAME_TAIL_SECONDS = 0.024
 """The flags and the last pulse that follow a label's frame."""
 
+_OPENING_SECONDS = 1.5  # of silence before a sweep, in which a sound card wakes up
 _CARRIER, _BAUD = 2000, 1200
 _LOWEST_RATE = 8000  # that holds a label
 _LEADING_FLAGS = 32
@@ -75,6 +74,17 @@ def label_audio(payload: bytes, rate: int, level: float) -> Array:
     link = Link.of("ax25", rate, _CARRIER, _BAUD)
     transmitter = Transmitter(link, level, Source(iter([symbols]), len(symbols)))
     return transmitter.generate(transmitter.length or 0)
+
+
+def labelled(
+    parts: Iterable[tuple[bytes, Array]], rate: int, level: float, gap_seconds: float, closing_gaps: int
+) -> Array:
+    """Return a whole sweep: each part's label, and then its audio, with a gap of silence after both."""
+    gap = np.zeros(round(gap_seconds * rate), np.float32)
+    pieces = [np.zeros(round(_OPENING_SECONDS * rate), np.float32)]
+    for payload, audio in parts:
+        pieces += [label_audio(payload, rate, level), gap, audio, gap]
+    return np.concatenate(pieces + [gap] * closing_gaps)
 
 
 @contextlib.contextmanager
