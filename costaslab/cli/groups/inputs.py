@@ -10,6 +10,7 @@ from costaslab.cli.groups.link import LinkFlags
 from dsp.core.limits import MAX_CHANNELS, whole
 
 if TYPE_CHECKING:
+    from rt.devices.base import Device
     from rt.devices.portaudio import PortAudioDevice
     from rt.files.reader import AudioReader
 
@@ -57,7 +58,7 @@ class CardFlags:
 
         return PortAudioDevice(name, self.device_rate, one_loudspeaker=one_loudspeaker, latency=self.latency)
 
-    def pair(self) -> tuple["PortAudioDevice", "PortAudioDevice"]:
+    def pair(self) -> tuple["Device", "Device"]:
         """Return the input and the output. If their names agree they are one device, with one clock."""
         card = self.card(self.input_name)
         return card, card if self.input_name == self.output_name else self.card(self.output_name)
