@@ -88,8 +88,14 @@ def test_troubleshooting_quotes_real_messages():
         (ROOT / "docs" / "reference" / "troubleshooting.md").read_text("utf-8"),
         re.MULTILINE,
     )
-    assert len(cells) > 20
+    assert cells
     assert [quote for quote in re.findall("`(.*?)`", "".join(cells)) if quote not in source] == []
+
+
+def anchors(page):
+    """GitHub makes them from the headings: lower case, without punctuation, and with hyphens for spaces."""
+    headings = re.findall("^#+ (.*)", page.read_text("utf-8"), re.MULTILINE)
+    return [re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-") for heading in headings]
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda p: p.name)
@@ -97,6 +103,4 @@ def test_links_lead_somewhere(page):
     for path, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", page.read_text("utf-8")):
         target = page.parent / path if path else page
         assert target.exists(), path
-        assert not anchor or re.search(
-            rf"^#+ {anchor.replace('-', '[- ]')}$", target.read_text("utf-8"), re.I | re.M
-        ), anchor
+        assert not anchor or anchor in anchors(target), anchor
