@@ -52,7 +52,7 @@ class LoopBar(QtWidgets.QWidget):
 
     def refresh(self) -> None:
         reloader, loop = self._reloader, self._reloader.running
-        why_plain = loop.why_plain if loop else None
+        why_plain = loop.block.why_plain if loop else None
         how = "compiling..." if reloader.compiling else "plain Python" if why_plain else "compiled"
         files = ", ".join(Path(name).name for name in reloader.names)
         self.state.setText(printable(f"{files}: {how}" if loop or reloader.compiling else files))
@@ -61,7 +61,7 @@ class LoopBar(QtWidgets.QWidget):
             widget.setVisible(loop is not None)
         if loop:
             self.time.setText(f"step: {loop.time_text}")
-            share = loop.seconds_per_sample * loop.arguments.rate
+            share = loop.block.seconds_per_step * loop.arguments.rate
             self.budget.setValue(min(max(round(_STEPS * share), 10), _STEPS))
             colour = ORANGE if share > _TIGHT else BLUE
             self._style(self.budget, f"QProgressBar::chunk {{ background: {colour} }}")

@@ -64,8 +64,8 @@ def with_loop(
         demodulator = student(link, loops[0])
     if in_real_time:
         demodulator.require_speed(1 / link.rate)
-    if demodulator.why_plain and not student.code.plain:
-        say(f"Running as plain Python, which is slower. What stopped the compiler: {demodulator.why_plain}")
+    if (why_plain := demodulator.block.why_plain) and not student.code.plain:
+        say(f"Running as plain Python, which is slower. What stopped the compiler: {why_plain}")
     return tuple(replace(settings, demodulator=student) for settings in loops)
 
 

@@ -140,7 +140,7 @@ class Reporter:
             rows.append(("slips", str(counts.slips)))
         if loop := running_loop(station):
             rows.append(
-                ("your step", f"{loop.time_text}, {'plain Python' if loop.why_plain else 'compiled'}")
+                ("your step", f"{loop.time_text}, {'plain Python' if loop.block.why_plain else 'compiled'}")
             )
         saved = [file for file in self.saver.whole if file.path]
         return rows + [("saved", f"{file.path} ({file.size} bytes, hash checked)") for file in saved]

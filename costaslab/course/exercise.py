@@ -9,7 +9,7 @@ A block other than a Loop has its live plots in scopes.py.
 import dataclasses
 import functools
 import importlib
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from types import MappingProxyType
@@ -44,12 +44,36 @@ class Check(NamedTuple):
         return {"name": self.name, "passed": self.passed, "detail": self.detail}
 
 
+class Cause(NamedTuple):
+    """The cause of a failed check, apart from what was measured."""
+
+    text: str
+    """Empty if the evidence does not tell."""
+    stage: str | None
+
+    def failure(self, name: str, measured: str, plots: Sequence["Plot"] = (), **figures: float) -> Check:
+        detail = f"{measured}; {self.text}" if self.text else measured
+        return Check(name, False, detail, self.stage, plots, figures)
+
+
+def until_failure(checks: Iterable[Check], of: Collection[str] | None = None) -> Iterator[Check]:
+    """Yield checks up to the first that fails, and make no more. If names are given, only those stop it."""
+    for check in checks:
+        yield check
+        if not check.passed and (of is None or check.name in of):
+            return
+
+
 class Question(NamedTuple):
     """A question of the guide. Only the instructor's key shows its answer."""
 
     text: str
-    answer: Callable[[Any, Mapping[str, float]], str]
-    """Takes a student's settings, and the `figures` of the worked answer's checks at those settings."""
+    right: str | Callable[[Any, Mapping[str, float]], str]
+    """The answer, or a function with the arguments of `answer` if it depends on the student's numbers."""
+
+    def answer(self, settings: Any, figures: Mapping[str, float]) -> str:
+        """`figures` are those of the worked answer's checks, at the student's `settings`."""
+        return self.right if isinstance(self.right, str) else self.right(settings, figures)
 
 
 def setting(default: T, meaning: str, allowed: Sequence[Any] = ()) -> T:

@@ -13,6 +13,10 @@ import numpy as np
 from dsp.core.arrays import Array
 
 
+def rms(values: Array) -> float:
+    return math.sqrt(float(np.mean(np.abs(values) ** 2)))
+
+
 def least_squares_fit(columns: Sequence[Array], target: Array) -> tuple[Array, float]:
     """Return the weights of the columns, and the share of the target's rms value that they leave."""
     matrix = np.column_stack(columns)
@@ -41,6 +45,10 @@ class LoopFit(NamedTuple):
     @property
     def damping(self) -> float:
         return self.proportional / (2 * math.sqrt(self.integral))
+
+    def distance_from(self, bandwidth: float, damping: float) -> float:
+        """Return the larger of its errors in bandwidth and in damping, as a share of what was asked for."""
+        return max(abs(self.bandwidth / bandwidth - 1), abs(self.damping / damping - 1))
 
 
 def fit_loop(error: Array, drive: Array, lags: Iterable[int] = range(4), start: int = 0) -> LoopFit:

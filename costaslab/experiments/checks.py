@@ -5,6 +5,8 @@ from dataclasses import dataclass
 from decimal import Decimal
 from typing import Any
 
+import numpy as np
+
 _SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 _SMALLEST_DECIMAL = 1e-5  # Below this, the zeros after the point are too many to count at a glance.
 _SMALLEST_WITH_COMMAS = 10_000
@@ -40,22 +42,27 @@ def digits_to_resolve(value: float, difference: float) -> int:
     return max(math.floor(math.log10(abs(value))) - math.floor(math.log10(abs(difference))) + 1, 3)
 
 
-@dataclass(frozen=True)
+@dataclass
 class Comparison:
     """A measured value, what it should be, and the verdict."""
 
     name: str
-    expected: Any
     measured: Any
+    expected: Any
     passed: bool
     requirement: str
     """What the value should be, in words and with its direction, such as "at least 5"."""
-    digits: int
+    digits: int = 6
     """How many significant digits of the measured value it takes to judge that."""
-    reason: str
+    reason: str = ""
     """Where the limit comes from. An exact value needs none."""
-    published: str
+    published: str = ""
     """The source's value, where there is one to compare."""
+
+    def __post_init__(self) -> None:
+        """JSON takes Python's own numbers only."""
+        self.measured = self.measured.item() if isinstance(self.measured, np.generic) else self.measured
+        self.passed = bool(self.passed)
 
     @property
     def measured_text(self) -> str:

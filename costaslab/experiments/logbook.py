@@ -71,7 +71,8 @@ class Logbook:
     def equal(self, name: str, measured: Any, expected: Any, published: str = "") -> None:
         """Check that `measured` is exactly `expected`."""
         requirement = plain(expected) if isinstance(expected, str | bool) else f"exactly {plain(expected)}"
-        self._add(name, measured, expected, measured == expected, requirement, published=published)
+        passed = measured == expected
+        self.checks.append(Comparison(name, measured, expected, passed, requirement, published=published))
 
     def near(
         self, name: str, measured: Any, expected: float, within: float, why: str, published: str = ""
@@ -80,54 +81,35 @@ class Logbook:
         digits = digits_to_resolve(expected, within / 10)
         requirement = f"within {plain(within, 2)} of {plain(expected, digits)}"
         passed = abs(measured - expected) <= within
-        self._add(name, measured, float(expected), passed, requirement, digits, why, published)
+        self.checks.append(
+            Comparison(name, measured, float(expected), passed, requirement, digits, why, published)
+        )
 
     def digits(self, name: str, measured: Any, expected: float, digits: int, published: str = "") -> None:
         """Check that `measured`, rounded to `digits` significant digits, is `expected`."""
         passed = float(f"{measured:.{digits}g}") == expected
         requirement = f"{plain(expected, digits)}, to {digits} digits"
-        self._add(name, measured, expected, passed, requirement, digits + 1, published=published)
+        self.checks.append(
+            Comparison(name, measured, expected, passed, requirement, digits + 1, "", published)
+        )
 
     def at_most(self, name: str, measured: Any, limit: float, why: str, published: str = "") -> None:
         """Check that `measured` does not exceed `limit`."""
         digits = digits_to_resolve(measured, measured - limit)
-        requirement = f"at most {plain(limit, digits)}"
-        self._add(name, measured, limit, measured <= limit, requirement, digits, why, published)
+        passed, requirement = measured <= limit, f"at most {plain(limit, digits)}"
+        self.checks.append(Comparison(name, measured, limit, passed, requirement, digits, why, published))
 
     def at_least(self, name: str, measured: Any, limit: float, why: str, published: str = "") -> None:
         """Check that `measured` does not fall below `limit`."""
         digits = digits_to_resolve(measured, measured - limit)
-        requirement = f"at least {plain(limit, digits)}"
-        self._add(name, measured, limit, measured >= limit, requirement, digits, why, published)
+        passed, requirement = measured >= limit, f"at least {plain(limit, digits)}"
+        self.checks.append(Comparison(name, measured, limit, passed, requirement, digits, why, published))
 
     def rate(self, name: str, events: Array, chance: float, published: str = "") -> None:
         """Check that the share of true values among `events`, which are independent, is about `chance`."""
         deviation = math.sqrt(chance * (1 - chance) / len(events))
         why = f"{SIGMAS} standard deviations for {plain(len(events))} trials"
         self.near(name, np.mean(events), chance, SIGMAS * deviation, why, published)
-
-    def _add(
-        self,
-        name: str,
-        measured: Any,
-        expected: Any,
-        passed: Any,
-        requirement: str,
-        digits: int = 6,
-        why: str = "",
-        published: str = "",
-    ) -> None:
-        check = Comparison(
-            name=name,
-            expected=expected,
-            measured=measured.item() if isinstance(measured, np.generic) else measured,
-            passed=bool(passed),
-            requirement=requirement,
-            digits=digits,
-            reason=why,
-            published=published,
-        )
-        self.checks.append(check)
 
     @property
     def passed(self) -> bool:

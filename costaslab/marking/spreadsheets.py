@@ -157,9 +157,8 @@ def file_names(names: Iterable[str]) -> list[str]:
     taken: dict[str, str] = {}
     for name in names:
         stem = re.sub(r"[^\w.@-]+", "_", name)[:80].strip(".-") or "_"
-        stem = re.sub(
-            r"(?i)^(?=(con|prn|aux|nul|com\d|lpt\d|key)(\.|$))", "_", stem
-        )  # Windows' own, and ours
+        # These names are Windows' own, and "key" is ours.
+        stem = re.sub(r"(?i)^(?=(con|prn|aux|nul|com\d|lpt\d|key)(\.|$))", "_", stem)
         candidate, count = stem, 1
         while candidate.casefold() in taken:
             count += 1

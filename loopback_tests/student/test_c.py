@@ -40,7 +40,7 @@ def test_it_passes_the_check_and_its_skeleton_does_not():
 
 def test_instructions_grow_with_the_filter():
     short, long = (running(ANSWER.replace("TAPS 33 ", f"TAPS {taps}")) for taps in (101, 201))
-    assert 10 < (long.instructions_per_sample - short.instructions_per_sample) / 100 < 40
+    assert 10 < (long.block.instructions_per_step - short.block.instructions_per_step) / 100 < 40
 
 
 def test_a_variable_can_be_watched_and_printf_is_caught():
@@ -51,7 +51,7 @@ def test_a_variable_can_be_watched_and_printf_is_caught():
     loop.block.watch = "q"
     steps = loop.block.run(trial_signal(ARGUMENTS._asdict(), 2000))
     assert np.allclose(steps.watched, np.copysign(1, steps.values[:, 0]) * steps.values[:, 1])
-    assert loop.source.printed.take() == ["hi"]
+    assert loop.block.source.printed.take() == ["hi"]
 
 
 @pytest.mark.parametrize(

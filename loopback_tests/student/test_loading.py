@@ -35,11 +35,11 @@ def test_the_worked_answer_is_the_textbook_loop_however_the_input_is_split(tmp_p
 def test_compiled_and_plain_give_the_same_numbers(tmp_path, style):
     student = StudentLoop(write(tmp_path, getattr(loops, style)))
     quick, plain = student.demodulator(ARGUMENTS), student.demodulator(ARGUMENTS, plain=True)
-    assert quick.why_plain is None
-    expected = plain.step_through(AUDIO)
+    assert quick.block.why_plain is None
+    expected = plain.block.run(AUDIO).values
     for loop in (quick, quick, plain):
         loop.reset()
-        np.testing.assert_allclose(loop.step_through(AUDIO), expected, atol=1e-9)
+        np.testing.assert_allclose(loop.block.run(AUDIO).values, expected, atol=1e-9)
 
 
 LATE = """
@@ -64,7 +64,7 @@ class Loop:
 @pytest.mark.parametrize("plain", [False, True])
 def test_what_first_happens_long_after_the_trial_run(tmp_path, monkeypatch, plain):
     loop = made(tmp_path, LATE, plain)
-    assert (loop.why_plain is not None) == plain
+    assert (loop.block.why_plain is not None) == plain
     assert loop.process(np.zeros(1002)).i[-1] == 0.5
     for x, message in [
         (5, "line 11: IndexError"),
@@ -94,17 +94,17 @@ def test_what_first_happens_long_after_the_trial_run(tmp_path, monkeypatch, plai
 )
 def test_the_line_that_stops_the_compiler_is_named_and_the_loop_still_runs(tmp_path, text, code, reason):
     loop = made(tmp_path, text)
-    assert f"loop.py, line {line_of(text, code)}: " in loop.why_plain
-    assert reason in loop.why_plain.partition(", in `")[0]
-    expected = made(tmp_path, ANSWER, plain=True).step_through(AUDIO)
+    assert f"loop.py, line {line_of(text, code)}: " in loop.block.why_plain
+    assert reason in loop.block.why_plain.partition(", in `")[0]
+    expected = made(tmp_path, ANSWER, plain=True).block.run(AUDIO).values
     for _ in range(2):
         loop.reset()
-        np.testing.assert_allclose(loop.step_through(AUDIO), expected, atol=1e-12)
+        np.testing.assert_allclose(loop.block.run(AUDIO).values, expected, atol=1e-12)
 
 
 def test_a_loop_that_compiles_to_other_numbers_runs_plain(tmp_path):
     loop = made(tmp_path, "class Loop:\n    def step(self, x):\n        return (int(x > 0) + 2) ** -1, 0, 0")
-    assert "other numbers" in loop.why_plain
+    assert "other numbers" in loop.block.why_plain
     assert loop.process([-1.0]).i == 0.5
 
 
@@ -150,13 +150,15 @@ def test_files_from_windows_editors_with_a_neighbour(tmp_path, encoding):
     text = changed("TAPS = 33", "from my_taps import TAPS  # 125 µs")
     (tmp_path / "Zoë's loop.py").write_bytes(text.replace("\n", "\r\n").encode(encoding))
     loop = StudentLoop(tmp_path / "Zoë's loop.py", plain=True).demodulator(ARGUMENTS)
-    assert np.array_equal(loop.step_through(AUDIO), made(tmp_path, ANSWER, plain=True).step_through(AUDIO))
+    assert np.array_equal(
+        loop.block.run(AUDIO).values, made(tmp_path, ANSWER, plain=True).block.run(AUDIO).values
+    )
 
 
 def test_prints_are_kept_from_standard_output_and_thinned(tmp_path, capsys):
     loop = made(tmp_path, "print('top', 1)\n" + in_step("print(self.n)"))
     loop.process(AUDIO)
-    lines = loop.source.printed.take()
+    lines = loop.block.source.printed.take()
     assert lines[:3] == ["top 1", "1", "2"]
     assert len(lines) <= 40
     assert capsys.readouterr().out == ""
@@ -169,12 +171,16 @@ def test_unchanged_code_is_compiled_once_and_a_changed_constant_again(tmp_path, 
     for gain, count in (("2.0", 1), ("2.0", 1), ("30.0", 2)):
         write(tmp_path, f"G = {gain}", "gain.py")
         loop = made(tmp_path, text)
-        assert (loop.why_plain, loop.process([10.0]).i[0], len(compiles)) == (None, 10 * float(gain), count)
+        assert (loop.block.why_plain, loop.process([10.0]).i[0], len(compiles)) == (
+            None,
+            10 * float(gain),
+            count,
+        )
 
 
 def test_a_failure_of_ours_is_not_blamed_on_a_line_of_theirs(tmp_path, monkeypatch):
     monkeypatch.setattr(compiled, "jitclass", lambda *_: {}["__firstlineno__"])
-    why = made(tmp_path, ANSWER).why_plain
+    why = made(tmp_path, ANSWER).block.why_plain
     assert "nothing is wrong with your code" in why
     assert "line" not in why.removeprefix(str(tmp_path))
 

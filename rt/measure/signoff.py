@@ -173,9 +173,9 @@ def sign_off(
         callback_time=_callback_time(link, settings, audio),
         loop_time=_time_per_sample(loop.process, audio),
     )
-    if isinstance(loop, StudentDemodulator) and loop.instructions_per_sample:
-        sheet.instructions = loop.instructions_per_sample
+    if isinstance(loop, StudentDemodulator) and loop.block.instructions_per_step:
+        sheet.instructions = loop.block.instructions_per_step
     elif isinstance(settings.demodulator, StudentLoop) and isinstance(loop, StudentDemodulator):
         plain = settings.demodulator.demodulator(loop.arguments, plain=True)
-        sheet.plain_time, sheet.why_plain = _time_per_sample(plain.process, audio), loop.why_plain
+        sheet.plain_time, sheet.why_plain = _time_per_sample(plain.process, audio), loop.block.why_plain
     return sheet

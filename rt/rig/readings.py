@@ -89,8 +89,8 @@ def warnings(station: ReceivingStation, status: Status | None = None) -> list[st
             f"audio was lost in {station.dropouts} dropouts: "
             f"close other programs, or use {spelt('gui', False)}"
         )
-    if (loop := running_loop(station)) and loop.seconds_per_sample * station.link.rate > 1:
-        found.append(str(too_slow(loop, loop.seconds_per_sample)))
+    if (loop := running_loop(station)) and loop.block.seconds_per_step * station.link.rate > 1:
+        found.append(str(too_slow(loop, loop.block.seconds_per_step)))
     return found + back_end.warnings(status) + station.sink_warnings()
 
 

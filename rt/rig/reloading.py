@@ -247,7 +247,7 @@ class Reloader:
             return True
         if share is None:
             loop.require_speed(1 / link.rate)
-        return share is None or loop.seconds_per_sample * link.rate < share
+        return share is None or loop.block.seconds_per_step * link.rate < share
 
     def _take_up(self, program: Program | Fault | SettingError) -> None:
         if isinstance(program, Fault | SettingError):

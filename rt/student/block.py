@@ -45,7 +45,7 @@ class RunningBlock:
         self.log: deque[tuple[tuple[Array, ...], Steps]] = deque(maxlen=_LOGGED_BLOCKS)
         """The inputs and results of `run_or_fall_silent`, for the scopes to take out."""
         self.instructions_per_step: int | None = None
-        """Known only for a loop in C."""
+        """Known only for a loop in C, which is counted in WebAssembly instructions, with its call."""
         self.successor: RunningBlock | None = None
         """The same code, compiled. Any thread may set it, and it then carries on from the present state."""
         self._watched: deque[tuple[str | None, Array]] = deque(maxlen=_LOGGED_BLOCKS)

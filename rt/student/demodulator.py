@@ -53,46 +53,30 @@ class StudentDemodulator:
 
     def __init__(self, block: RunningBlock, arguments: Arguments) -> None:
         self.block, self.arguments = block, arguments
-        self.source, self.instructions_per_sample = block.source, block.instructions_per_step
-        """A loop in C is counted in WebAssembly instructions, with its call. For Python that is None."""
         self._last_phi: float | None = None
         self._phase = 0.0
 
     @property
-    def why_plain(self) -> str | None:
-        return self.block.why_plain
-
-    @property
-    def seconds_per_sample(self) -> float:
-        return self.block.seconds_per_step
-
-    @property
     def time_text(self) -> str:
         """The time for a sample against the sample period, like "0.21 µs of 125 µs"."""
-        microseconds = 1e6 * self.seconds_per_sample
+        microseconds = 1e6 * self.block.seconds_per_step
         text = f"{microseconds:.{2 if microseconds < 10 else 0}f} µs of {1e6 / self.arguments.rate:.3g} µs"
-        return (
-            f"{text}, {self.instructions_per_sample} instructions" if self.instructions_per_sample else text
-        )
+        instructions = self.block.instructions_per_step
+        return f"{text}, {instructions} instructions" if instructions else text
 
     def as_json(self) -> dict[str, object]:
+        block = self.block
         return {
-            "file": self.source.name,
-            "compiled": self.why_plain is None,
-            "why_plain": self.why_plain,
-            "time_per_sample_s": self.seconds_per_sample,
+            "file": block.source.name,
+            "compiled": block.why_plain is None,
+            "why_plain": block.why_plain,
+            "time_per_sample_s": block.seconds_per_step,
             "budget_s": 1 / self.arguments.rate,
-        } | (
-            {"instructions_per_sample": self.instructions_per_sample} if self.instructions_per_sample else {}
-        )
+        } | ({"instructions_per_sample": block.instructions_per_step} if block.instructions_per_step else {})
 
     def reset(self) -> None:
         self.block.reset()
         self._last_phi, self._phase = None, 0.0
-
-    def step_through(self, audio: Array) -> Array:
-        """Return a row of c1, c2 and phi for each sample, as `step` gave them."""
-        return self.block.run(audio).values
 
     def process(self, audio: ArrayLike) -> Trace:
         steps = self.block.run_or_fall_silent(vector("audio", audio, np.float32))
@@ -116,15 +100,15 @@ class StudentDemodulator:
 
     def require_speed(self, limit: float) -> None:
         """Raise a `Mistake` if a sample takes more than `limit` seconds, even at best."""
-        if self.seconds_per_sample > limit and (seconds := self.best_time()) > limit:
+        if self.block.seconds_per_step > limit and (seconds := self.best_time()) > limit:
             raise too_slow(self, seconds)
 
 
 def too_slow(demodulator: StudentDemodulator, seconds_per_sample: float) -> Mistake:
     """Return the mistake of a loop that cannot keep up with its input."""
-    rate = demodulator.arguments.rate
-    remedy = f"it is not compiled ({demodulator.why_plain})" if demodulator.why_plain else "do less in it"
-    return demodulator.source.mistake(
+    rate, block = demodulator.arguments.rate, demodulator.block
+    remedy = f"it is not compiled ({block.why_plain})" if block.why_plain else "do less in it"
+    return block.source.mistake(
         None,
         f"too slow: step takes {1e6 * seconds_per_sample:.0f} µs, and at {rate} Hz a sample arrives every "
         f"{1e6 / rate:.3g} µs; {remedy}",

@@ -45,7 +45,7 @@ class StudentLoop:
         demodulator = StudentDemodulator(self.code.start(arguments._asdict(), plain), arguments)
         for block in np.array_split(trial_signal(arguments._asdict(), _TRIED_SAMPLES), 12):
             demodulator.process(block)
-            if demodulator.seconds_per_sample > _HOPELESSLY_SLOW:
+            if demodulator.block.seconds_per_step > _HOPELESSLY_SLOW:
                 break
         demodulator.reset()
         demodulator.require_speed(_HOPELESSLY_SLOW)

@@ -11,7 +11,7 @@ from costaslab.course.costas.settings import Settings
 from costaslab.course.costas.speed import check_time
 from costaslab.course.costas.subject import Subject, with_patience
 from costaslab.course.costas.vco import check_length
-from costaslab.course.exercise import Check
+from costaslab.course.exercise import Check, until_failure
 from dsp.carrier.loop_design import DAMPING
 from rt.student.code import UserCode
 from rt.student.demodulator import Arguments
@@ -31,6 +31,7 @@ _NAMES = (
     "pull-in",
     "time per sample",
 )
+_PARTS = _NAMES[:4]  # a failure of one of these hides the rest
 
 
 def _arguments(code: UserCode, settings: Settings, mode: str) -> list[Arguments]:
@@ -54,36 +55,23 @@ def _arguments(code: UserCode, settings: Settings, mode: str) -> list[Arguments]
 
 def _first_failure(checks: Iterable[Check]) -> Check:
     """Return the first that fails, or else the first."""
-    made = []
-    for check in checks:
-        if not check.passed:
-            return check
-        made.append(check)
-    return made[0]
+    made = list(until_failure(checks))
+    return made[0] if made[-1].passed else made[-1]
 
 
 def _check_mode(loops: list[Subject], settings: Settings) -> Iterator[Check]:
     own = loops[0]
     front_end = FrontEnd(loops, "Hilbert filter", settings.rejection_db, RIPPLE, settings.require_hilbert)
-    for check in front_end.checks():
-        yield check
-        if not check.passed:
-            return
+    yield from front_end.checks()
     check, feedback = check_detector(own, TEXTBOOK[own.arguments.mode], settings.detector)
     yield check
-    if not check.passed:
-        return
     paths, order = front_end.paths, feedback.order
     yield check_step_response(loops, feedback, paths[0], settings.tolerance)
-    yield _first_failure(
-        with_patience(lambda loop: check_steady_error(loop, order, settings.steady_degrees), loop)
-        for loop in loops[:2]
-    )
-    yield _first_failure(
-        with_patience(lambda loop, path=path: check_output(loop, order, path), loop)  # type: ignore[misc]
-        for loop, path in zip(loops, paths, strict=False)
-    )
-    yield with_patience(lambda loop: check_pull_in(loop, feedback, paths[0], settings.pull_in_share), own)
+    most_degrees = settings.steady_degrees
+    yield _first_failure(with_patience(check_steady_error, loop, order, most_degrees) for loop in loops[:2])
+    pairs = zip(loops, paths, strict=False)
+    yield _first_failure(with_patience(check_output, loop, order, path) for loop, path in pairs)
+    yield with_patience(check_pull_in, own, feedback, paths[0], settings.pull_in_share)
     yield check_time(own)
 
 
@@ -101,7 +89,8 @@ def all_checks(code: UserCode, settings: Settings) -> Iterator[Check]:
     for mode in settings.modes:
         arguments = _arguments(code, settings, mode)
         try:
-            for check in _check_mode([Subject(code, each) for each in arguments], settings):
+            loops = [Subject(code, each) for each in arguments]
+            for check in until_failure(_check_mode(loops, settings), of=_PARTS):
                 figures = {f"{mode}_{name}": value for name, value in check.figures.items()}
                 plots = [plot._replace(title=f"{mode.upper()}: {plot.title}") for plot in check.plots]
                 yield check._replace(name=f"{mode} {check.name}", plots=plots, figures=figures)

@@ -10,9 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from costaslab.course.costas.subject import Run, Subject, rms
+from costaslab.course.costas.subject import Run, Subject
 from costaslab.course.exercise import Check
-from costaslab.course.loop_fit import least_squares_fit
+from costaslab.course.loop_fit import least_squares_fit, rms
 from dsp.carrier.detectors import DETECTORS
 from dsp.core.arrays import Array
 from rt.plots import Curve, Plot

@@ -6,9 +6,9 @@ from collections.abc import Iterator
 import numpy as np
 
 from costaslab.course.costas.forward_path import ForwardPath, is_delay, response, upright
-from costaslab.course.costas.subject import BAUD, Subject, rms
+from costaslab.course.costas.subject import BAUD, Subject
 from costaslab.course.exercise import Check
-from costaslab.course.loop_fit import least_squares_fit
+from costaslab.course.loop_fit import least_squares_fit, rms
 from dsp.core.arrays import Array
 from rt.plots import Curve, Plot
 
@@ -138,9 +138,8 @@ def check_arm_filters(loop: Subject, path: ForwardPath, most_ripple: float) -> C
     at_zero = float(abs(response(taps, 0.0)))
     ripple = float(abs(response(taps, -2 * loop.nominal))) / (at_zero + 1e-300)
     hz, k = np.linspace(0, arguments.rate / 2, 200), np.arange(21) - 10
-    right = np.sinc(2 * 0.3 * arguments.carrier / arguments.rate * k) * np.hamming(
-        len(k)
-    )  # the worked answer's
+    cutoff = 0.3 * arguments.carrier / arguments.rate  # the worked answer's
+    right = np.sinc(2 * cutoff * k) * np.hamming(len(k))
     gains = [np.abs(response(each, math.tau * hz / arguments.rate)) for each in (right, taps)]
     right_db, own_db = (20 * np.log10(np.maximum(gain / (gain[0] + 1e-9), 1e-4)) for gain in gains)
     curves = [Curve("right", hz, right_db, is_reference=True), Curve("yours", hz, own_db)]

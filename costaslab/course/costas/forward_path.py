@@ -11,8 +11,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from costaslab.course.costas.subject import Subject, rms
-from costaslab.course.loop_fit import least_squares_fit
+from costaslab.course.costas.subject import Subject
+from costaslab.course.loop_fit import least_squares_fit, rms
 from dsp.core.arrays import Array
 
 LAGS = (0, 1, -1, 2)
@@ -87,13 +87,9 @@ def response(taps: Array, radians: Array | float) -> Array:
     return np.asarray(np.exp(-1j * np.multiply.outer(radians, np.arange(len(taps)))) @ taps)
 
 
-def peak_share(arm: Array) -> float:
-    """Return the share of the energy that is in the largest tap. It is 1 for a pure delay."""
-    return float(np.max(arm**2) / (np.sum(arm**2) + 1e-300))
-
-
 def is_delay(arm: Array) -> bool:
-    return peak_share(arm) > 0.98
+    """Whether nearly all the energy is in the largest tap."""
+    return bool(np.max(arm**2) / (np.sum(arm**2) + 1e-300) > 0.98)
 
 
 def upright(taps: Array) -> Array:
@@ -127,9 +123,8 @@ def _fit(x: Array, c: Array, phi: Array, length: int, has_arm_filters: bool, lag
     )
     arms = np.column_stack([c[now].real, c[now].imag])
     normal = model.T @ model
-    normal += (
-        1e-10 * np.trace(normal) / len(normal) * np.eye(len(normal))
-    )  # a constant phi leaves it singular
+    # A constant phi would leave it singular.
+    normal += 1e-10 * np.trace(normal) / len(normal) * np.eye(len(normal))
     weights = np.linalg.solve(normal, model.T @ arms)
     left = [
         rms(miss) / max(rms(arm), EXACT * rms(arms), 1e-300)

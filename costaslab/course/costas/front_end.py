@@ -14,10 +14,10 @@ from costaslab.course.costas.forward_path import (
     find_forward_path,
     response,
 )
-from costaslab.course.costas.subject import Run, Subject, rms
+from costaslab.course.costas.subject import Run, Subject
 from costaslab.course.costas.vco import check_length, check_vco
 from costaslab.course.exercise import Check
-from costaslab.course.loop_fit import least_squares_fit
+from costaslab.course.loop_fit import least_squares_fit, rms
 from dsp.core.arrays import Array
 from rt.student.source import Mistake
 
@@ -48,12 +48,8 @@ class FrontEnd:
     def checks(self) -> Iterator[Check]:
         """Yield the checks of the filter, the multiplier and the VCO. A failure hides the rest."""
         if _rounds_its_input(self._loops[0]):
-            yield Check(
-                self._name,
-                False,
-                "the input is rounded to whole numbers: a buffer must hold floats",
-                "filter",
-            )
+            detail = "the input is rounded to whole numbers: a buffer must hold floats"
+            yield Check(self._name, False, detail, "filter")
             return
         pairs = list(zip(self._loops, self.paths, strict=False))
         for loop, path in pairs:

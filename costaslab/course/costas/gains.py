@@ -10,7 +10,6 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from costaslab.course.cause import Cause
 from costaslab.course.costas.detector import (
     MIRRORED,
     TEXTBOOK,
@@ -20,8 +19,10 @@ from costaslab.course.costas.detector import (
     works_in_another_mode,
 )
 from costaslab.course.costas.forward_path import ForwardPath
-from costaslab.course.costas.held import MATCH, are_held
-from costaslab.course.costas.subject import Subject, rms
+from costaslab.course.costas.subject import Subject
+from costaslab.course.exercise import Cause
+from costaslab.course.inside import held_by
+from costaslab.course.loop_fit import rms
 from dsp.carrier.detectors import DETECTORS
 from dsp.carrier.loop_design import DAMPING, gains
 from dsp.core.arrays import Array
@@ -30,7 +31,8 @@ from rt.student.demodulator import Arguments
 if TYPE_CHECKING:
     from costaslab.course.costas.response import StepResponse
 
-
+_MATCH = 0.07  # as a share of a gain; the textbooks' formulas for α and β differ by less
+_ANGLE_UNITS = (1, 1 / math.tau, 360 / math.tau)  # a radian, in radians, cycles and degrees
 _NO_INTEGRATOR = Cause(
     "there is no integrator: add β·q to a sum that is kept in self, and add that sum to the drive",
     "loop filter",
@@ -198,7 +200,7 @@ def _missing_path(found: Sequence[Measured]) -> Cause | None:
     right_betas = [m.right[1] for m in found]
     if not betas.any() and all(m.least_beta < 0.1 * m.right[1] for m in found):
         return _NO_INTEGRATOR
-    if np.allclose(betas, right_betas, MATCH, 0):
+    if np.allclose(betas, right_betas, _MATCH, 0):
         if np.allclose(alphas, betas, 0.01, 0):
             return Cause("the proportional path takes β·q, and must take α·q", "loop filter")
         if not alphas.any() or np.allclose(alphas, -betas, 0.01, 0):
@@ -214,8 +216,8 @@ def _level_mistake(found: Sequence[Measured], loop: Subject, shape: Shape, path:
     for meant in (1, 0.5) if path.has_arm_filters else (1,):
         size = np.array([meant * loop.size / loop.arguments.amplitude])
         level = found[int(np.argmax([abs(m.level - meant) for m in found]))].level
-        if abs(level / meant - 1) > MATCH and all(
-            np.allclose(m.gains, m.with_k1(shape.slope(size * m.arguments.amplitude)), MATCH, 0)
+        if abs(level / meant - 1) > _MATCH and all(
+            np.allclose(m.gains, m.with_k1(shape.slope(size * m.arguments.amplitude)), _MATCH, 0)
             for m in found
         ):
             return wrong_level(level, path)
@@ -228,26 +230,44 @@ def _ratios(found: Sequence[Measured]) -> Array:
 
 def _are_scaled_alike(found: Sequence[Measured]) -> bool:
     alphas, betas = _ratios(found).T
-    return np.allclose(alphas, betas, MATCH, 0)
+    return np.allclose(alphas, betas, _MATCH, 0)
+
+
+def _are_held(loops: Sequence[Subject], gains: Array) -> Array:
+    """Return whether one number is α at every setting, and whether one is β. `gains` has a row for each.
+
+    A gain may be kept for a sample or for a second, and β for a second squared. The loops must have run,
+    so that a state which starts at 0 is not taken for a gain of 0.
+    """
+    held = [held_by(loop.demodulator.block) for loop in loops]
+    single = [name for name in held[0] if all(len(each.get(name, ())) == 1 for each in held)]
+    kept = [np.concatenate([each[name] for each in held]) for name in single]
+    rates = np.array([loop.arguments.rate for loop in loops], float)
+
+    def is_held(gain: Array, powers: Sequence[int]) -> bool:
+        forms = [gain * unit * rates**power for unit in _ANGLE_UNITS for power in powers]
+        return any(np.allclose(number, form, _MATCH, 0) for number in kept for form in forms)
+
+    return np.array([is_held(gains[:, 0], (0, 1)), is_held(gains[:, 1], (0, 1, 2))])
 
 
 def _cause_from_own_numbers(found: Sequence[Measured], shape: Shape) -> Cause | None:
     """See whether the code keeps the gains that were measured, or the right ones. None if that is unclear."""
-    loops, is_wrong = [m.loop for m in found], np.any(np.abs(_ratios(found) - 1) > MATCH, axis=0)
-    are_right = are_held(loops, np.array([m.right / m.k1 for m in found]))
+    loops, is_wrong = [m.loop for m in found], np.any(np.abs(_ratios(found) - 1) > _MATCH, axis=0)
+    are_right = _are_held(loops, np.array([m.right / m.k1 for m in found]))
     # Arm filters leave little of the signal in a loop that runs wild, and its k1 is then no guide.
-    are_right |= are_held(loops, np.array([m.right / shape.slope(np.array([m.loop.size])) for m in found]))
+    are_right |= _are_held(loops, np.array([m.right / shape.slope(np.array([m.loop.size])) for m in found]))
     has_right = are_right[is_wrong]
-    has_measured = are_held(loops, np.array([m.gains / m.k1 for m in found]))[is_wrong]
+    has_measured = _are_held(loops, np.array([m.gains / m.k1 for m in found]))[is_wrong]
     # Code that is not told the amplitude has no k1 to get wrong: its detector or its AGC may be at fault.
     is_normalised = "amplitude" not in loops[0].code.asks_for
     if _are_scaled_alike(found):
         if has_right.all() and not has_measured.all():
             return Cause("the code keeps the right α and β, so look for a factor in q or in the drive", None)
-        if is_normalised and are_held(loops, np.array([m.right for m in found])).all():
+        if is_normalised and _are_held(loops, np.array([m.right for m in found])).all():
             return Cause("the code's α and β are for a detector with a slope of 1, and q has another", None)
     # A gain of next to nothing cannot be measured well enough to find. It is lost if only the other is kept.
-    is_lost = np.all(np.abs(_ratios(found)) < MATCH, axis=0) & ~are_right & are_right[::-1]
+    is_lost = np.all(np.abs(_ratios(found)) < _MATCH, axis=0) & ~are_right & are_right[::-1]
     if np.any(has_measured & ~has_right) or is_lost.any():
         return Cause("the code works out such gains: compare with `costas design`", "gains")
     if has_right.all() and not has_measured.all():
@@ -258,7 +278,7 @@ def _cause_from_own_numbers(found: Sequence[Measured], shape: Shape) -> Cause | 
 def _classic_mistake(found: Sequence[Measured], shape: Shape) -> Cause | None:
     mistakes = [*_loop_filter_mistakes(), *_k1_mistakes(found[0].arguments.mode, shape), *_theta_mistakes()]
     cause, predict = min(mistakes, key=lambda mistake: round(_miss(found, mistake[1]), 3))
-    return cause if _miss(found, predict) <= MATCH else None
+    return cause if _miss(found, predict) <= _MATCH else None
 
 
 def _best_supported(found: Sequence[Measured], shape: Shape, classic: Cause | None = None) -> Cause:
@@ -267,7 +287,7 @@ def _best_supported(found: Sequence[Measured], shape: Shape, classic: Cause | No
     if classic and own and classic.stage in (own.stage, "detector"):
         return classic
     # One factor on the whole loop may lie anywhere in it.
-    if classic and not own and not np.allclose(ratios, ratios[0, 0], MATCH, 0):
+    if classic and not own and not np.allclose(ratios, ratios[0, 0], _MATCH, 0):
         return classic
     alpha, beta = max(ratios, key=lambda pair: np.abs(pair - 1).sum())
     measured = f"α is {alpha:.2g} times and β is {beta:.2g} times its right value"
@@ -279,7 +299,7 @@ def _cause_from_gains(found: Sequence[Measured], loop: Subject, shape: Shape, pa
     ratios = _ratios(found)
     if _are_scaled_alike(found) and np.all(ratios < 0):
         return wrong_sign(loop)
-    if np.allclose(ratios, 1, 2 * MATCH):
+    if np.allclose(ratios, 1, 2 * _MATCH):
         # The phase margin is 65° at a crossover of about k1·α, and a delay takes that times itself away.
         if path.delay_in_loop * max(m.gains[0] for m in found) > 0.7:
             return Cause(

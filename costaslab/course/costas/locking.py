@@ -125,13 +125,9 @@ def reach_text(times: dict[float, float], step_hz: float) -> str:
 
 def pull_in_plot(times: dict[float, float], offsets_hz: Array, ideal_times: Array) -> Plot:
     reached = offsets_hz[: len(ideal_times)]
+    both_ways = np.append(-reached[::-1], reached)
     curves = [
-        Curve(
-            "ideal loop",
-            np.append(-reached[::-1], reached),
-            1000 * np.append(ideal_times[::-1], ideal_times),
-            True,
-        ),
+        Curve("ideal loop", both_ways, 1000 * np.append(ideal_times[::-1], ideal_times), True),
         Curve("yours", np.array(list(times)), 1000 * np.array(list(times.values())), style="dots"),
     ]
     return Plot("Pull-in: the offsets that lock", "carrier offset (Hz)", "time to lock (ms)", curves)

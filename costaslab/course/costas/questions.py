@@ -11,10 +11,6 @@ from dsp.carrier.loop_design import LoopDesign, gains, largest_bandwidth, theta
 Figures = Mapping[str, float]
 
 
-def _fixed(text: str, answer: str) -> Question:
-    return Question(text, lambda settings, figures: answer)
-
-
 def _gains(s: Settings, figures: Figures) -> str:
     share = s.bandwidth / s.rate
     each = [
@@ -79,24 +75,24 @@ def _pull_in(s: Settings, figures: Figures) -> str:
 
 
 QUESTIONS = (
-    _fixed(
+    Question(
         "How few multiplications do the 33 taps of the Hilbert filter need?",
         "Eight. Every other tap is zero, and the rest are odd about the centre, so pairs of inputs are "
         "subtracted before they are multiplied.",
     ),
-    _fixed(
+    Question(
         "Try real = x, with a carrier of 2000 Hz at 8 kHz and a delay of 16. Why is z still right at the "
         "carrier, and why does the check fail all the same?",
         "Sixteen samples are exactly four cycles of the carrier, so at that one frequency the missing delay "
         "does nothing. It turns the real arm by 0.72° for each hertz away from there, and 250 Hz off the "
         "filter passes the image in place of the signal.",
     ),
-    _fixed(
+    Question(
         "With the VCO running free and the carrier 5 Hz off, the output swells and fades. How often, and "
         "why?",
         "θ − φ turns at the 5 Hz offset, so the output's envelope |cos(θ − φ)| has ten nulls a second.",
     ),
-    _fixed(
+    Question(
         "Find q as a function of θ − φ in each mode, and from it k1. Where can the loop lock?",
         "With e = θ − φ, AM gives q = m²·sin(2e)/2, whose slope is the mean of m², or A²/2. BPSK gives "
         "q = A·sin(e)·sign(cos e), of slope A. Both lock at 0° and at 180°, so the output may be inverted.",
@@ -131,7 +127,7 @@ QUESTIONS = (
         "Why is hold-in so much wider?",
         _pull_in,
     ),
-    _fixed(
+    Question(
         "Beyond its range the 200 Hz AM loop settles with no phase error, yet its output is wrong. Where is "
         "it? Where are the holes in BPSK, and what becomes of them at 400 baud?",
         "Tone-modulated AM is two steady sidebands, and the loop locks on the nearer, 200 Hz from the "
@@ -139,24 +135,24 @@ QUESTIONS = (
         "where the VCO starts on one, 500 Hz off. At 400 baud they are gone: that trap is now 400 Hz off, "
         "where this loop escapes it, and the range is 1350 to 2650 Hz.",
     ),
-    _fixed(
+    Question(
         "How do the range, the settling time and the jitter change with the bandwidth?",
         "The BPSK range grows with the bandwidth, the settling time falls as 1/BL, and the jitter grows as "
         "√BL.",
     ),
-    _fixed(
+    Question(
         "Why does the wider loop make more bit errors? How many bits does an interval of ±10% need at 8 dB?",
         "Phase jitter shrinks each symbol by cos e, and a wide loop sometimes slips by 180°. A 95% interval "
         "of ±10% takes about 400 errors, which at theory's 1.9e-4 is two million bits.",
     ),
-    _fixed(
+    Question(
         "Compare the range over a cable with the simulated one. What limits a 1000 Hz loop on a real card?",
         "A 200 Hz loop's range should be the simulated one to within a step or two, since it lies in the "
         "flat part of any card's response. A 1000 Hz loop reaches the edges of the Hilbert filter's band, "
         "near 400 and 3600 Hz, where the card's own filters also begin to cut, and its gain falls with the "
         "level.",
     ),
-    _fixed(
+    Question(
         "At which phase errors does a QPSK loop lock, and what must the receiver do about it?",
         "At every 90°. The receiver has to find which of the four it is, from known symbols or by "
         "differential coding; ours uses the known pattern.",

@@ -11,9 +11,9 @@ from costaslab.course.costas.detector import TEXTBOOK, Feedback, folded, lock_an
 from costaslab.course.costas.forward_path import ForwardPath
 from costaslab.course.costas.gains import expected_gains, likely_cause
 from costaslab.course.costas.reference import ideal_phases
-from costaslab.course.costas.subject import Subject, message, rms
+from costaslab.course.costas.subject import Subject, message
 from costaslab.course.exercise import Check
-from costaslab.course.loop_fit import LoopFit, least_squares_fit
+from costaslab.course.loop_fit import LoopFit, least_squares_fit, rms
 from dsp.core.arrays import Array
 from rt.plots import Curve, Plot
 from rt.student.demodulator import Arguments
@@ -52,12 +52,9 @@ class StepResponse(NamedTuple):
 
     @property
     def distance(self) -> float:
-        """The larger of the errors in bandwidth and in damping, as a share."""
-        if not self.is_measured:
-            return math.inf
         asked = self.loop.arguments
-        bandwidth = asked.rate * self.fit.bandwidth
-        return max(abs(bandwidth / asked.bandwidth - 1), abs(self.fit.damping / asked.damping - 1))
+        share = asked.bandwidth / asked.rate
+        return self.fit.distance_from(share, asked.damping) if self.is_measured else math.inf
 
 
 def measure_step_response(loop: Subject, feedback: Feedback, path: ForwardPath) -> StepResponse:
@@ -94,10 +91,9 @@ def _right_step_response(arguments: Arguments, count: int) -> Array:
 def _plot(response: StepResponse, path: ForwardPath) -> Plot:
     asked, count = response.loop.arguments, len(response.phase)
     milliseconds = 1000 * np.arange(count) / asked.rate
+    right = _right_step_response(asked, count)
     curves = [
-        Curve(
-            "right", milliseconds + 1000 * path.delay / asked.rate, _right_step_response(asked, count), True
-        ),
+        Curve("right", milliseconds + 1000 * path.delay / asked.rate, right, True),
         Curve("yours", milliseconds, response.phase),
     ]
     title = f"Step response, {asked.bandwidth:g} Hz, ζ = {asked.damping:g}"
@@ -137,7 +133,7 @@ def check_step_response(
     if passed:
         return Check("step response", True, detail, None, [_plot(own, path)], figures)
     cause = likely_cause(responses, feedback, path)
-    return cause.failure("step response", detail, [_plot(worst, path)])._replace(figures=figures)
+    return cause.failure("step response", detail, [_plot(worst, path)], **figures)
 
 
 def steady_degrees(loop: Subject, order: int, offset: float, settling: int) -> float:
@@ -150,10 +146,8 @@ def steady_degrees(loop: Subject, order: int, offset: float, settling: int) -> f
 
 def check_steady_error(loop: Subject, order: int, most_degrees: float) -> Check:
     """Offset the carrier so far that the proportional path alone would need an error of 10°."""
-    offset, settling = (
-        _WITHOUT_INTEGRATOR * expected_gains(loop.arguments)[0],
-        settling_samples(loop.arguments),
-    )
+    offset = _WITHOUT_INTEGRATOR * expected_gains(loop.arguments)[0]
+    settling = settling_samples(loop.arguments)
     degrees = steady_degrees(loop, order, offset, settling)
     measured = f"{degrees:.1f}° with the carrier {offset / loop.radians(1):.1f} Hz off"
     figures = {"steady_error_degrees": degrees}

@@ -38,7 +38,8 @@ class Subject:
     def __init__(self, code: UserCode, arguments: Arguments) -> None:
         self.code, self.arguments = code, arguments
         self.demodulator = StudentLoop(code).demodulator(arguments, plain=True)
-        slow = self.demodulator.why_plain and self.demodulator.seconds_per_sample > _WORTH_COMPILING
+        block = self.demodulator.block
+        slow = block.why_plain and block.seconds_per_step > _WORTH_COMPILING
         self.tried_compiling = bool(slow) and not code.plain
         if self.tried_compiling:
             self.demodulator = StudentLoop(code).demodulator(arguments)
@@ -78,7 +79,7 @@ class Subject:
     def run(self, audio: Array, from_rest: bool = True) -> Run:
         if from_rest:
             self.demodulator.reset()
-        c1, c2, phi = self.demodulator.step_through(audio).T
+        c1, c2, phi = self.demodulator.block.run(audio).values.T
         drive = np.unwrap(wrapped(np.diff(phi) - self.nominal))
         return Run(c1 + (-1j if self.mirrored else 1j) * c2, phi, np.append(drive, drive[-1]))
 
@@ -129,11 +130,7 @@ def message(arguments: Arguments, count: int, baud: float = BAUD) -> Array:
     return np.asarray(arguments.amplitude * (i if arguments.mode == "bpsk" else (i + 1j * q) / math.sqrt(2)))
 
 
-def rms(values: Array) -> float:
-    return math.sqrt(float(np.mean(np.abs(values) ** 2)))
-
-
-def with_patience(check: Callable[[Subject], Check], loop: Subject) -> Check:
+def with_patience(check: Callable[..., Check], loop: Subject, *arguments: Any) -> Check:
     """Make a check. Most loops settle quickly, but none fails until it has had a long time too."""
-    quick = check(loop)
-    return quick if quick.passed or not (slow := check(loop.patiently())).passed else slow
+    quick = check(loop, *arguments)
+    return quick if quick.passed or not (slow := check(loop.patiently(), *arguments)).passed else slow

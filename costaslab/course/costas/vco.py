@@ -7,8 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from costaslab.course.costas.subject import Subject, rms
+from costaslab.course.costas.subject import Subject
 from costaslab.course.exercise import Check
+from costaslab.course.loop_fit import rms
 from dsp.core.arrays import Array
 from rt.student.code import UserCode
 from rt.student.demodulator import Arguments, wrapped
@@ -85,12 +86,8 @@ def _failure(wrong: FreeRun, runs: Sequence[FreeRun]) -> Check:
     loop, carrier = wrong.loop, wrong.loop.arguments.carrier
     if all(run.only_jumps for run in runs):
         jump = math.degrees(np.abs(wrong.drive).max())
-        return Check(
-            "VCO",
-            False,
-            f"phi jumps by {jump:.3g}° when it wraps: wrap it by exactly 2π, or not at all",
-            "vco",
-        )
+        detail = f"phi jumps by {jump:.3g}° when it wraps: wrap it by exactly 2π, or not at all"
+        return Check("VCO", False, detail, "vco")
     hz = round(wrong.hz, 1) + 0  # adding 0 makes a −0 print as 0
     measured = f"with no input it runs at {hz:g} Hz, for a carrier of {carrier:g} Hz at {loop.khz}"
     for cause, step in _MISTAKES:

@@ -6,9 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from costaslab.course.cause import Cause
 from costaslab.course.equalizer.trials import TURN, Trials, decibels
-from costaslab.course.symbol_rate import held_by, nearest_points
+from costaslab.course.exercise import Cause
+from costaslab.course.inside import held_by
+from costaslab.course.symbol_rate import nearest_points
 from dsp.channels.noise import complex_noise
 from dsp.core.arrays import Array
 from dsp.equalizers.least_squares import LeastSquaresEqualizer
@@ -39,9 +40,9 @@ class _Probe(NamedTuple):
         count = trials.settings.length + 4
         r, wanted = (complex_noise(np.random.default_rng(s), count, 1) for s in (0, seed))
         trials.block.reset()
-        first, before = trials.block.stepper.run(r[:-1], wanted[:-1]), held_by(trials.block)
+        first, before = trials.block.stepper.run(r[:-1], wanted[:-1]), list(held_by(trials.block).values())
         y = np.append(first.values, trials.block.stepper.run(r[-1:], wanted[-1:]).values)
-        return cls(r, wanted, y, before, held_by(trials.block))
+        return cls(r, wanted, y, before, list(held_by(trials.block).values()))
 
     def past(self, length: int, lag: int = 0) -> Array:
         return self.r[::-1][lag : lag + length]

@@ -6,11 +6,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from costaslab.course.cause import Cause
 from costaslab.course.equalizer import causes
 from costaslab.course.equalizer.settings import Settings
 from costaslab.course.equalizer.trials import DIVERGED, TURN_DEGREES, EchoingLink, Stretch, Trials
-from costaslab.course.exercise import Check, worked_answer
+from costaslab.course.exercise import Cause, Check, worked_answer
 from costaslab.course.symbol_rate import nearest_points
 from dsp.core.arrays import Array
 from dsp.equalizers.least_squares import LeastSquaresEqualizer
@@ -33,9 +32,8 @@ def _learning_curve(stretches: list[Stretch]) -> tuple[Array, Array]:
     """Return the count of symbols so far, and the mean squared error there in dB."""
     error = np.concatenate([stretch.wanted - stretch.y for stretch in stretches])
     groups = error[: len(error) // _AVERAGED * _AVERAGED].reshape(-1, _AVERAGED)
-    return _AVERAGED * (np.arange(len(groups)) + 0.5), 10 * np.log10(
-        np.mean(abs(groups) ** 2, axis=1) + 1e-12
-    )
+    error_db = 10 * np.log10(np.mean(abs(groups) ** 2, axis=1) + 1e-12)
+    return _AVERAGED * (np.arange(len(groups)) + 0.5), error_db
 
 
 def _curve_plot(title: str, own: list[Stretch], answer: list[Stretch]) -> Plot:
@@ -133,10 +131,8 @@ def _class_checks(code: UserCode, settings: Settings) -> Iterator[Check]:
 
 def _least_squares(code: UserCode, settings: Settings, kind: str) -> Check:
     """Try the assignment's length, and then another length and delay, since the taps must follow them."""
-    name, link = (
-        f"{kind} least squares",
-        EchoingLink(settings, "bpsk" if kind == "real" else "qpsk", kind != "real"),
-    )
+    name = f"{kind} least squares"
+    link = EchoingLink(settings, "bpsk" if kind == "real" else "qpsk", kind != "real")
     received, sent = link.send(_LEAST_SQUARES_SYMBOLS, seed=1)
     checks = []
     for length, delay in (

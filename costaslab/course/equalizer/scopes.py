@@ -6,6 +6,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from costaslab.course.modem.watching import Recent
+from costaslab.course.symbol_rate import nearest_points
 from rt.plots import Curve, Plot
 
 _SHOWN_SYMBOLS, _AVERAGED, _FITTED = 2000, 20, 100
@@ -22,7 +23,7 @@ def scopes(recent: Recent) -> Iterator[Plot]:
         y = steps.values[:, 0]
         if len(y) < _FITTED + length:
             continue
-        decisions = points[np.abs(y[shown, None] - points).argmin(axis=1)]
+        decisions = nearest_points(points, y[shown])
         squares = np.abs(np.where(training[shown], wanted[shown], decisions) - y[shown]) ** 2
         curve = 10 * np.log10(squares.reshape(-1, _AVERAGED).mean(axis=1) + 1e-6)
         errors.append(Curve(label, _AVERAGED * np.arange(len(curve)), curve, is_reference))

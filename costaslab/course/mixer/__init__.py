@@ -34,10 +34,8 @@ _QUESTIONS = (
     ),
     Question(
         "Why is a reference bit needed, and what does one wrong line bit cost?",
-        lambda s, figures: (
-            "Each data bit is the change between two line bits, so the first needs one before it. "
-            "A wrong line bit is in two such pairs, and so costs two data bits."
-        ),
+        "Each data bit is the change between two line bits, so the first needs one before it. "
+        "A wrong line bit is in two such pairs, and so costs two data bits.",
     ),
 )
 

@@ -5,7 +5,6 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from costaslab.course.cause import Cause
 from costaslab.course.costas.checks import failure_to_run
 from costaslab.course.costas.detector import PRODUCT, Feedback, check_detector
 from costaslab.course.costas.forward_path import ForwardPath, response
@@ -15,10 +14,10 @@ from costaslab.course.costas.locking import Trials, best_match, pull_in_plot, re
 from costaslab.course.costas.reference import ideal_phases
 from costaslab.course.costas.settings import Settings as CostasSettings
 from costaslab.course.costas.speed import check_time
-from costaslab.course.costas.subject import Run, Subject, message, rms, with_patience
+from costaslab.course.costas.subject import Run, Subject, message, with_patience
 from costaslab.course.costas.vco import changing_length, check_length
-from costaslab.course.exercise import Check
-from costaslab.course.loop_fit import LoopFit
+from costaslab.course.exercise import Cause, Check, until_failure
+from costaslab.course.loop_fit import LoopFit, rms
 from costaslab.course.mixer import coding
 from costaslab.course.mixer.settings import Settings
 from dsp.carrier.loop_design import DAMPING
@@ -39,6 +38,7 @@ NAMES = (
     "data",
     "time per sample",
 )
+_PARTS = NAMES[:5]  # a failure of one of these hides the rest
 
 _START_PHASES = (np.arange(8) + 0.25) * math.pi / 4  # two of them are 11° from where the loop cannot lock
 _STRETCH_SECONDS = 0.05
@@ -90,9 +90,7 @@ class _Mixer:
     def _explained(self, loop: Subject, check: Check) -> Check:
         if check.passed:
             return check
-        return (
-            self._cause(loop).failure(check.name, check.detail, check.plots)._replace(figures=check.figures)
-        )
+        return self._cause(loop).failure(check.name, check.detail, check.plots, **check.figures)
 
     def _lock_plot(self, loop: Subject, baseband: Array, runs: list[Run]) -> Plot:
         shown = loop.samples(_STRETCH_SECONDS)
@@ -191,28 +189,22 @@ def _check_vco_length(loop: Subject, settings: Settings) -> Check:
     return Check("VCO length", True, "the output's level does not grow or shrink steadily")
 
 
+def _check_loop(loop: Subject, settings: Settings) -> Iterator[Check]:
+    rejection_db = CostasSettings.rejection_db
+    front_end = FrontEnd([loop], "arm filters", rejection_db, settings.ripple, settings.require_arm_filters)
+    yield from front_end.checks()
+    yield _check_vco_length(loop, settings)
+    check, feedback = check_detector(loop, PRODUCT)
+    yield check
+    mixer = _Mixer(loop, settings, front_end.paths[0], feedback)
+    for measure in (mixer.lock, mixer.pull_in, mixer.data):
+        yield with_patience(measure, loop)
+    yield check_time(loop)
+
+
 def _checks_at(code: UserCode, arguments: Arguments, settings: Settings) -> Iterator[Check]:
     try:
-        loop = Subject(code, arguments)
-        rejection_db = CostasSettings.rejection_db
-        front_end = FrontEnd(
-            [loop], "arm filters", rejection_db, settings.ripple, settings.require_arm_filters
-        )
-        for check in front_end.checks():
-            yield check
-            if not check.passed:
-                return
-        yield (check := _check_vco_length(loop, settings))
-        if not check.passed:
-            return
-        check, feedback = check_detector(loop, PRODUCT)
-        yield check
-        if not check.passed:
-            return
-        mixer = _Mixer(loop, settings, front_end.paths[0], feedback)
-        for measure in (mixer.lock, mixer.pull_in, mixer.data):
-            yield with_patience(measure, loop)
-        yield check_time(loop)
+        yield from until_failure(_check_loop(Subject(code, arguments), settings), of=_PARTS)
     except Mistake as mistake:
         yield failure_to_run(code, arguments, mistake)
 

@@ -185,9 +185,8 @@ class TeachingChain(Chain):
         symbols stand still at a wrong angle, the loop's input is turned by 45° to free it.
         """
         points, order = self.link.constellation.points, self.link.constellation.symmetry
-        run = run / np.maximum(
-            np.abs(run) / np.abs(points).max(), 1
-        )  # before the level settles, a few are huge
+        # Before the level settles, a few symbols are huge.
+        run = run / np.maximum(np.abs(run) / np.abs(points).max(), 1)
         share = np.mean(run**order) / np.mean(points**order)
         if len(points) > order and share.real < 0.5 < abs(share):
             self._nudge *= np.exp(0.25j * np.pi)

@@ -67,10 +67,8 @@ QUESTIONS = (
     ),
     Question(
         "The carrier loop slips by 180° in the middle of a packet. What does your decoder return, and why?",
-        lambda s, figures: (
-            "The worked answer returns nothing, since the two peaks have opposite signs. A decoder that "
-            "trusts the opening word alone returns a packet whose later bits are all wrong."
-        ),
+        "The worked answer returns nothing, since the two peaks have opposite signs. A decoder that "
+        "trusts the opening word alone returns a packet whose later bits are all wrong.",
     ),
 )
 

@@ -9,9 +9,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from costaslab.course.cause import Cause
-from costaslab.course.exercise import Check
-from costaslab.course.line_counts import line_counts
+from costaslab.course.exercise import Cause, Check
+from costaslab.course.inside import line_counts
 from costaslab.course.packets.reading import reading_of
 from costaslab.course.packets.streams import Stream, bits_of, bytes_of, idle, stream_of
 from costaslab.course.symbol_rate import noise
@@ -229,16 +228,10 @@ class _Checks:
                 if right < len(sent):
                     detail += "; a packet may open on the very symbol after another has closed"
                     return Check("back to back", False, detail, "framing", plots)
-                return Check(
-                    "back to back",
-                    False,
-                    f"{detail}, and {len(got) - right} more that were not sent",
-                    None,
-                    plots,
-                )
-        return Check(
-            "back to back", True, f"all {len(sent)} packets came, with no gap between them", None, plots
-        )
+                detail += f", and {len(got) - right} more that were not sent"
+                return Check("back to back", False, detail, None, plots)
+        detail = f"all {len(sent)} packets came, with no gap between them"
+        return Check("back to back", True, detail, None, plots)
 
     def _in_noise(self, random_between: bool) -> tuple[int, int, int]:
         """Return how many packets came, how many of them were whole, and how many noise had left whole."""
@@ -275,7 +268,7 @@ class _Checks:
             cause = Cause("the test for a sync word is too strict", "correlation")
         else:
             cause = Cause("a bit is best decided by its symbol's sign alone", "polarity")
-        return cause.failure("noise", detail)._replace(figures=figures)
+        return cause.failure("noise", detail, (), **figures)
 
     @property
     def reads_both_polarities(self) -> bool:

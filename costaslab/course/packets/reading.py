@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from costaslab.course.cause import Cause
+from costaslab.course.exercise import Cause
 from costaslab.course.packets.streams import Stream, bits_of, bytes_of
 from dsp.core.arrays import Array
 

@@ -35,9 +35,7 @@ def idle(count: int) -> Array:
 
 def stream_of(opening: Array, data: Sequence[Array], closing: Array, gaps: Sequence[Array]) -> Stream:
     """Return packets in BPSK. The sync words are symbols, as are the `gaps` that follow the packets."""
-    pause = idle(
-        2 * (len(opening) + len(data[0]) + len(closing))
-    )  # time for a decoder to start, or to finish
+    pause = idle(2 * (len(opening) + len(data[0]) + len(closing)))  # for a decoder to start, or to finish
     parts, starts, length = [pause], [], len(pause)
     for bits, gap in zip(data, gaps, strict=True):
         starts.append(length + len(opening))

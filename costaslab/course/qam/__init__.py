@@ -46,10 +46,8 @@ _QUESTIONS = (
     Question(
         "The detector angle(y conj(decision)) has the same slope as yours. By what factor would it change "
         "the jitter in 16-QAM, and why?",
-        lambda settings, figures: (
-            "It would be √1.89 = 1.37 times as large, 1.89 being the mean of 1/|point|². The angle gives the "
-            "inner points, whose phase is the noisiest, as much weight as the outer ones."
-        ),
+        "It would be √1.89 = 1.37 times as large, 1.89 being the mean of 1/|point|². The angle gives the "
+        "inner points, whose phase is the noisiest, as much weight as the outer ones.",
     ),
 )
 

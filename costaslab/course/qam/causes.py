@@ -7,10 +7,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from costaslab.course.cause import Cause
+from costaslab.course.exercise import Cause
+from costaslab.course.inside import held_by
 from costaslab.course.loop_fit import least_squares_fit
 from costaslab.course.qam.trials import Run, Trials
-from costaslab.course.symbol_rate import held_by, nearest_points
+from costaslab.course.symbol_rate import nearest_points
 from dsp.carrier.detectors import DETECTORS
 from dsp.carrier.loop_design import gains, theta
 from dsp.core.arrays import Array
@@ -62,11 +63,7 @@ def _detectors(run: Run, points: Array) -> Iterator[tuple[str, bool, Array]]:
     yield "the decision is not conjugated", False, (y * d).imag
     yield "the decision is not conjugated", False, np.angle(y * d)
     yield "the detector takes the real part", False, product.real
-    yield (
-        "the decision is made on z, not on y",
-        False,
-        (y * nearest_points(points, run.z).conj()).imag,
-    )
+    yield "the decision is made on z, not on y", False, (y * nearest_points(points, run.z).conj()).imag
     yield "the detector compares z with the decision", False, (run.z * d.conj()).imag
 
 
@@ -105,7 +102,9 @@ def _near(value: float | Array, target: float, share: float = _ALIKE) -> bool:
 
 
 def _numbers_held(trials: Trials) -> Array:
-    return np.concatenate([np.zeros(0), *(a.real for a in held_by(trials.block) if not a.imag.any())])
+    return np.concatenate(
+        [np.zeros(0), *(a.real for a in held_by(trials.block).values() if not a.imag.any())]
+    )
 
 
 def _favours_some_points(trials: Trials) -> bool:

@@ -7,11 +7,11 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from costaslab.course.cause import Cause
-from costaslab.course.exercise import Check, worked_answer
+from costaslab.course.exercise import Cause, Check, worked_answer
+from costaslab.course.loop_fit import rms
 from costaslab.course.qam.causes import FORMULAS, identify, likely_cause, rotation_fault
 from costaslab.course.qam.settings import Settings
-from costaslab.course.qam.trials import PULL_IN_LADDER, Trials, rms_degrees
+from costaslab.course.qam.trials import PULL_IN_LADDER, Trials
 from dsp.analysis.theory import phase_variance
 from dsp.core.arrays import Array
 from rt.plots import Curve, Plot
@@ -58,7 +58,7 @@ class _Checks:
         if cause.text and cause in self._said:
             cause = cause._replace(text="the cause is the same as above")
         self._said.add(cause)
-        return cause.failure(name, measured, plots)._replace(figures=named)
+        return cause.failure(name, measured, plots, **named)
 
     def _small_error(self, name: str, degrees: float, limit: float, when: str, plot: Plot) -> Check:
         measured = f"{degrees:.2f}° rms is left {when}, where {limit:.1f}° is allowed"
@@ -101,8 +101,7 @@ class _Checks:
                 measured.append(
                     f"bandwidth {fit.bandwidth:.3g} and damping {fit.damping:.2f}, where {wanted}"
                 )
-                ratios = (fit.bandwidth / asked.bandwidth, fit.damping / asked.damping)
-                if all(abs(ratio - 1) <= usual.tolerance for ratio in ratios):
+                if fit.distance_from(asked.bandwidth, asked.damping) <= usual.tolerance:
                     continue
             else:
                 measured.append("the response is not that of a second-order loop")
@@ -142,7 +141,7 @@ class _Checks:
         return self._verdict("pull-in", failed, measured, [], pull_in_percent=multiple * needed)
 
     def jitter(self) -> Check:
-        settings, degrees = self._settings, rms_degrees(self._trials.jitter)
+        settings, degrees = self._settings, math.degrees(rms(self._trials.jitter))
         theory = math.degrees(math.sqrt(phase_variance(settings.bandwidth, 1, settings.esn0_db)))
         measured = (
             f"{degrees:.2f}° rms at Es/N0 {settings.esn0_db:g} dB, where theory gives {theory:.2f}° "

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from costaslab.course.loop_fit import LoopFit, fit_loop
+from costaslab.course.loop_fit import LoopFit, fit_loop, rms
 from costaslab.course.qam.settings import Settings
 from costaslab.course.symbol_rate import constellation_of, nearest_points, noise
 from dsp.carrier.loop_design import gains
@@ -32,10 +32,6 @@ class Run(NamedTuple):
     def turn(self) -> Array:
         """The angle by which each symbol was turned back. It does not depend on how the estimate is given."""
         return np.angle(self.z * self.y.conj())
-
-
-def rms_degrees(radians: Array) -> float:
-    return math.degrees(math.sqrt(np.mean(radians**2)))
 
 
 class Trials:
@@ -86,10 +82,7 @@ class Trials:
         return wrapped(error - self._ambiguity * np.round(error[0] / self._ambiguity))
 
     def _degrees_left(self, run: Run) -> float:
-        return rms_degrees(self.settled_error(run))
-
-    def at_phase(self, radians: float) -> Run:
-        return self.follow(np.full(self._settling + 200, radians))
+        return math.degrees(rms(self.settled_error(run)))
 
     def at_offset(self, radians_a_symbol: float, settlings: float = 1.25) -> Run:
         return self.follow(radians_a_symbol * np.arange(round(settlings * self._settling)))
@@ -101,7 +94,8 @@ class Trials:
     @cached_property
     def lock(self) -> tuple[Run, float]:
         """The worse run from a phase error to either side, and the rms error that it ends with in degrees."""
-        return self._worst([self.at_phase(sign * 0.7 * self.margin) for sign in (1, -1)])
+        phase = np.full(self._settling + 200, 0.7 * self.margin)
+        return self._worst([self.follow(sign * phase) for sign in (1, -1)])
 
     @cached_property
     def steady_error(self) -> tuple[Run, float]:

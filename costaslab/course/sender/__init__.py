@@ -55,7 +55,7 @@ QUESTIONS = (
     ),
     Question(
         "How far below the whole signal's power is the line at the carrier itself, and why is there one?",
-        lambda s, figures: "29.8 dB. PN-31 has 16 ones and 15 zeros, so the message has a mean of 1/31.",
+        "29.8 dB. PN-31 has 16 ones and 15 zeros, so the message has a mean of 1/31.",
     ),
     Question(
         "If you sent the bits as 0 and 1, what would the mean power be, and what share would be carrier?",

@@ -8,9 +8,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from costaslab.course.cause import Cause
-from costaslab.course.exercise import Check
-from costaslab.course.line_counts import line_counts
+from costaslab.course.exercise import Cause, Check
+from costaslab.course.inside import line_counts
 from costaslab.course.sender.answer import Sender
 from costaslab.course.sender.transmission import Transmission, place_in_pn31
 from dsp.core.arrays import Array
@@ -158,8 +157,7 @@ class _Checks:
         for settings, sent in self._runs:
             if len(sent.changes) == 0:
                 return self._steady_symbol(settings)
-            baud = sent.clock and settings.rate / sent.clock.period
-            if baud and abs(baud / settings.baud - 1) <= settings.baud_tolerance:
+            if abs(sent.baud_found / settings.baud - 1) <= settings.baud_tolerance:
                 continue
             asked = settings.rate / settings.baud
             plots = [_message_plot(settings, sent)]
@@ -170,7 +168,7 @@ class _Checks:
                 )
                 return Check("baud", False, detail, "carrier", plots)
             if sent.clock:
-                measured = f"{baud:.1f} baud, or {sent.clock.period:.2f} samples a symbol"
+                measured = f"{sent.baud_found:.1f} baud, or {sent.clock.period:.2f} samples a symbol"
             elif self._runs[1][1].changes_too_often:
                 measured = "a symbol lasts only a sample or two"
             else:
@@ -181,19 +179,15 @@ class _Checks:
             if sent.clock and asked % 1 and abs(sent.clock.period - round(sent.clock.period)) < 0.005:
                 detail += "; that is not whole, so the clock must keep its remainder"
             return Check("baud", False, detail, "clock", plots)
-        baud = self._baud_of(self._runs[0][1])
+        baud = self._runs[0][1].baud_found
         detail = f"{baud:.1f} baud for {self._settings.baud:g}{self._remark_on_uneven_symbols()}"
         return Check("baud", True, detail, figures={"symbol_rate_baud": baud})
-
-    @staticmethod
-    def _baud_of(sent: Transmission) -> float:
-        return sent.rate / sent.clock.period if sent.clock else math.nan
 
     def _remark_on_uneven_symbols(self) -> str:
         """The lab's own sender counts whole samples, so more is asked only by an assignment's numbers."""
         asked = round(self._settings.rate / _UNEVEN_SAMPLES_PER_SYMBOL)
         try:
-            baud = self._baud_of(self._send(replace(self._settings, baud=float(asked))))
+            baud = self._send(replace(self._settings, baud=float(asked))).baud_found
         except Mistake:
             baud = math.nan
         if "baud" not in self._code.asks_for or abs(baud / asked - 1) <= self._settings.baud_tolerance:

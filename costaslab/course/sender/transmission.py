@@ -21,8 +21,6 @@ class Clock(NamedTuple):
     """In samples."""
     common_run: int
     """Every run of equal symbols is a multiple of this length."""
-    centres: Array
-    """The sample at the middle of each symbol."""
     bits: Array
 
 
@@ -113,12 +111,8 @@ class Transmission:
         if np.std(self.changes - period * symbol_numbers) > _ON_GRID * period:
             return None
         centres = (start + period * (np.arange(symbol_numbers[-1]) + 0.5)).astype(int)
-        return Clock(
-            float(period),
-            int(np.gcd.reduce(runs.astype(int))),
-            centres,
-            self.is_high.take(centres, mode="clip"),
-        )
+        bits = self.is_high.take(centres, mode="clip")
+        return Clock(float(period), int(np.gcd.reduce(runs.astype(int))), bits)
 
     @cached_property
     def clock(self) -> Clock | None:
@@ -131,6 +125,11 @@ class Transmission:
             return by_shortest
         # In a wrong sequence even the shortest run may last several symbols.
         return self._clock_near(self.rate / self.baud) or by_shortest
+
+    @property
+    def baud_found(self) -> float:
+        """The symbol rate, or NaN if there is no even clock."""
+        return self.rate / self.clock.period if self.clock else math.nan
 
     @property
     def amplitude(self) -> float:

@@ -91,10 +91,8 @@ QUESTIONS = (
     ),
     Question(
         "Why can this loop lock before the carrier loop has, and what does it do in a run of equal bits?",
-        lambda s, figures: (
-            "A turn of the carrier's phase cancels between the conjugate and the difference. In a run the "
-            "difference is zero, so the clock coasts at the rate that the integrator holds."
-        ),
+        "A turn of the carrier's phase cancels between the conjugate and the difference. In a run the "
+        "difference is zero, so the clock coasts at the rate that the integrator holds.",
     ),
 )
 

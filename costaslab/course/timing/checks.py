@@ -11,8 +11,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from costaslab.course.cause import Cause
-from costaslab.course.exercise import Check
+from costaslab.course.exercise import Cause, Check, until_failure
 from costaslab.course.timing.parts import DETECTOR_NAMES, Parts
 from costaslab.course.timing.probe import Probe, SCurve
 from costaslab.course.timing.signals import BLOCK, Case, aligned, offsets_of, signal_of, snr_db
@@ -112,10 +111,7 @@ class _Behaviour:
             f"{listed}, against perfect timing at an Eb/N0 of {s.ebn0_db:g} dB, "
             f"where {s.largest_loss_db:g} dB is allowed"
         )
-        own, perfect = (
-            worst.symbols[-500:] / np.std(worst.symbols),
-            worst.perfect[-500:] / np.std(worst.perfect),
-        )
+        own, perfect = (symbols[-500:] / np.std(symbols) for symbols in (worst.symbols, worst.perfect))
         curves = [
             Curve("perfect timing", perfect.real, perfect.imag, True, "dots"),
             Curve("yours", own.real, own.imag, style="dots"),
@@ -155,12 +151,10 @@ def _loop(probe: Probe, case: Case, settings: "Settings") -> Check:
         if fit.integral < _LEAST_INTEGRAL * fit.proportional**2:
             bandwidth, damping_text = fit.proportional / 4, "with next to no integrator (step 5)"
         else:
-            bandwidth, damping_text = (
-                fit.bandwidth,
-                f"and damping {fit.damping:.2f} for {settings.damping:.2f}",
-            )
+            bandwidth = fit.bandwidth
+            damping_text = f"and damping {fit.damping:.2f} for {settings.damping:.2f}"
             figures |= {"bandwidth_of_baud": bandwidth, "damping": fit.damping}
-            distance = max(abs(bandwidth / settings.bandwidth - 1), abs(fit.damping / settings.damping - 1))
+            distance = fit.distance_from(settings.bandwidth, settings.damping)
         response_text = f"true bandwidth {bandwidth:.4f} for {settings.bandwidth:g}, {damping_text}"
         n = np.arange(len(response))
         right = LoopDesign(1, settings.bandwidth, settings.damping).step_response(len(n))
@@ -261,7 +255,4 @@ class _Checks:
 
 
 def check_timing(code: UserCode, settings: "Settings") -> Iterator[Check]:
-    for check in _Checks(code, settings):
-        yield check
-        if not check.passed:
-            return
+    yield from until_failure(_Checks(code, settings))

@@ -5,8 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from costaslab.course.cause import Cause
-from costaslab.course.exercise import Check
+from costaslab.course.exercise import Cause, Check
 from costaslab.course.timing.probe import Probe, SCurve, Strobes
 from costaslab.course.timing.signals import Case, signal_of
 from rt.plots import Curve, Plot

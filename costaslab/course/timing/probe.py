@@ -158,9 +158,8 @@ class Probe:
             return np.zeros(spacing)
         if gain.all():  # an AGC changes the gain as it goes
             response = response * np.median(gain) / gain
-        lags = at[0] + period * np.arange(
-            len(at)
-        )  # a strobe on a sample may be returned there or at the next
+        # A strobe on a sample may be returned there or at the next.
+        lags = at[0] + period * np.arange(len(at))
         return np.asarray(np.interp(np.arange(spacing), lags % spacing, response, period=spacing))
 
     def s_curve(self, case: Case) -> SCurve | None:
