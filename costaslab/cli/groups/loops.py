@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Option
@@ -106,11 +105,6 @@ class ComparedLoops:
         return each_loop(LoopSettings(hilbert=self.hilbert, **shared), self.bandwidth, self.damping)
 
 
-def is_code(path: str) -> bool:
-    """Whether a file that stands where a recording is expected is the user's loop."""
-    return Path(path).suffix.lower() in (".py", ".c", ".ipynb")
-
-
 @dataclass
 class OwnCode:
     """The user's own code, which runs in place of ours."""
@@ -129,6 +123,8 @@ class OwnCode:
 
     def take_from(self, file: str | None) -> str | None:
         """Take the command's FILE as --loop if it is code. Return it if it is a recording."""
+        from costaslab.course.reading import is_code
+
         if file is None or not is_code(file):
             return file
         o.at_most_one({file: True, "--loop": self.loop})
