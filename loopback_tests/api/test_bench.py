@@ -79,6 +79,12 @@ def test_a_step_that_cannot_be_measured_gives_a_reason_and_no_number(costas, fla
     assert reason in step["unknown"]
 
 
+def test_the_data_noise_of_a_wide_loop_is_not_taken_for_a_slip(costas):
+    result = costas.json("demo --fast --bare --phase-step 30 --step-at 2")
+    assert result["slips"] == 0
+    assert "narrower loop" in result["step"]["unknown"]
+
+
 def test_a_late_listener_fills_in_the_curve_from_a_repeat(costas):
     costas("tx --ber --mode qpsk --baud 2000 --ebn0 4 --ebn0 5 --bits 8000 --repeat 2 --ppm 100 --to all.wav")
     audio = soundfile.read("all.wav")[0][24_000:]

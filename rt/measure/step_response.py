@@ -28,6 +28,7 @@ _DIED_AWAY = 0.005  # of the step: what is left of the transient after one span
 _SMOOTHING = 0.35  # over the bandwidth: averaging for this long takes under a point off the overshoot
 _MOST_NOISE = 0.02  # of the step, rms. Its peaks then reach over half of the band that counts as settled.
 _LEAST_RADIANS = 0.02
+_LEAST_SLIP_RADIANS = 0.1  # rms about a line: a slip of π gives that in just a thousandth of the stretch
 _SIGNIFICANT = 6  # times the phase's rms wander, which Gaussian noise passes once in 5e8 tries
 
 
@@ -150,7 +151,7 @@ def measure_step(output: Array, phase: Array, design: LoopDesign) -> StepRespons
     response = np.pad(_moving_mean(response, 2 * half + 1), half, "edge")
     noise = result.noise = float(max(np.std(response[: at - span // 4]), np.std(response[at + span :])))
     slips = not is_phase_step and abs(size) * _peak_error_per_step(design, span) > math.pi / 2
-    if slips or later_wander > _SIGNIFICANT * wander + _LEAST_RADIANS:
+    if slips or later_wander > _SIGNIFICANT * wander + _LEAST_SLIP_RADIANS:
         result.time_s = result.phase_rad = result.frequency_hz = result.noise = None
         result.unknown = (
             "a step this large makes the loop slip cycles or jump: try a smaller one, or a wider loop"
