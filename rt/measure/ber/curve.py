@@ -11,6 +11,8 @@ from concurrent.futures import BrokenExecutor, ProcessPoolExecutor, ThreadPoolEx
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple, Protocol, runtime_checkable
 
+import numpy as np
+
 from dsp.analysis.theory import ber_theory, confidence_interval, noise_variance
 from dsp.carrier.loop_design import LoopDesign
 from dsp.channels.cable import Cable, Channel
@@ -24,7 +26,7 @@ from rt.errors import Fault
 from rt.measure.bench import loop_names
 
 _JOB_SAMPLES = 2**22
-_BLOCK = 2**15
+_BLOCK, _LONG_BLOCK = 2**15, 2**18  # long ones leave Python little to do, and short ones end a job on time
 _MOST_PROCESSES = 61  # Windows allows a pool no more
 _LEVEL = 0.5
 _LOWEST_DB, _HIGHEST_DB = -20, 60  # of Eb/N0
@@ -122,6 +124,9 @@ class _Job(NamedTuple):
 
 def _count(job: _Job) -> Counts:
     """Send the test pattern until the job's bits have been counted, or for twice as long as that needs."""
+    # Once glibc has freed an array this large, it keeps each block's memory for the next, and does not
+    # fetch it from the system again, page by page.
+    np.empty(30_000_000, np.uint8)  # the rule holds only up to 32 MiB
     link = job.link
     blocks, receiver = job.settings.chain, Receiver(link, job.settings)
     own_sender = blocks.transmitter(link, _LEVEL) if isinstance(blocks, _OwnBlocks) else None
@@ -131,6 +136,8 @@ def _count(job: _Job) -> Counts:
     most_samples = 2 * job.bits * samples_per_bit + link.samples(_ACQUISITION_SYMBOLS)
     while (wanted := job.bits - back_end.decoder.counts.bits) > 0 and transmitter.sent < most_samples:
         count = min(_BLOCK, round(wanted * samples_per_bit) + link.samples(8))
+        if min(wanted * samples_per_bit, most_samples - transmitter.sent) > _LONG_BLOCK + 2 * _BLOCK:
+            count = _LONG_BLOCK
         back_end.receive(channel.process(transmitter.generate(count)))
     return counts_of(back_end, transmitter.sent)
 

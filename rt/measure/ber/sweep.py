@@ -1,4 +1,4 @@
-"""The sweep that carries a BER curve over a cable. See docs/reference/measurements.md.
+"""The sweep that carries a BER curve over a cable. See docs/reference/packet-formats.md.
 
 The sender adds the noise, since a cable has almost none. Each point follows a label of its own.
 """

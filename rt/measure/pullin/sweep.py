@@ -1,4 +1,4 @@
-"""The sweep that carries a pull-in measurement over a cable. See docs/reference/measurements.md.
+"""The sweep that carries a pull-in measurement over a cable. See docs/reference/packet-formats.md.
 
 In format 2 every part of the sweep, a step or a ramp, follows a label of its own. A part's number is an
 index into `plan.carriers`, or one of the next two numbers for the ramps down and up.
