@@ -1,6 +1,7 @@
 """costas new"""
 
 import os
+import re
 from typing import Annotated
 
 from typer import Argument, Option
@@ -23,8 +24,7 @@ def new(
 ) -> None:
     """Write the skeleton of an exercise for you to complete. It never overwrites a file."""
     from costaslab.course.assignment import new_assignment_text, usual_name
-    from costaslab.course.skeletons import as_typed, needs_its_name, skeleton_for
-    from rt.student.demodulator import LOOP
+    from costaslab.course.skeletons import as_typed, skeleton_for
 
     exercise = exercise_named(name)
     file = usual_name(exercise) if file is None else file
@@ -41,8 +41,9 @@ def new(
     say(f"Wrote {file}. Open it in an editor, and then:")
     if kind == ".toml":
         return say(f"  costas handouts {typed} roster.csv --to handouts")
-    flag = "--loop" if exercise.contract.class_name == LOOP.class_name else "--own"
-    say(f"  costas demo {flag} {typed}")
-    say("      runs it live, and reloads it each time that you save")
-    say(f"  costas check {typed}" + f" --exercise {exercise.name}" * needs_its_name(exercise))
-    return say("      measures it, and says what to look at next")
+    # The skeleton begins with its commands, each followed by a gap and what it does.
+    commands = re.findall(r"^ +(costas .*?) {2,}(.*)", exercise.skeleton, re.MULTILINE)
+    for command, meaning in commands:
+        say(f"  {command.replace('FILE', typed)}")
+        say(f"      {meaning}")
+    return None

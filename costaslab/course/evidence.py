@@ -2,6 +2,7 @@
 
 import textwrap
 from collections.abc import Sequence
+from typing import Any
 
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -22,20 +23,11 @@ def _draw_one(axes: Axes, plot: Plot) -> None:
     for curve in plot.curves:
         colour, weight = (_REFERENCE_GREY, 2.5) if curve.is_reference else (COLOURS[own % len(COLOURS)], 1.0)
         own += not curve.is_reference
-        layer = 1 if curve.is_reference else 2
+        look: dict[str, Any] = {"color": colour, "lw": 1.2 * weight, "zorder": 1 if curve.is_reference else 2}
         if curve.style == "stems":
-            axes.vlines(curve.x, 0, curve.y, colour, linewidth=1.2 * weight, zorder=layer)
+            axes.vlines(curve.x, 0, curve.y, **look)
         shape = "-" if curve.style == "line" else "o"
-        axes.plot(
-            curve.x,
-            curve.y,
-            shape,
-            color=colour,
-            lw=1.2 * weight,
-            ms=2.5 * weight,
-            label=curve.label,
-            zorder=layer,
-        )
+        axes.plot(curve.x, curve.y, shape, ms=2.5 * weight, label=curve.label, **look)
     axes.set(xlabel=plot.x_label, ylabel=textwrap.fill(plot.y_label, _LABEL_CHARACTERS))
     axes.set_title(textwrap.fill(plot.title, _TITLE_CHARACTERS), fontsize="medium", y=1)
     if plot.square:

@@ -24,7 +24,7 @@ def held_by(block: RunningBlock) -> dict[str, Array]:
     stepper = block.stepper
     if not isinstance(stepper, PlainStepper):  # compiled code shows its variables only while it steps
         traces = {name: stepper.run(np.zeros(1), watch=name).watched for name in stepper.attributes}
-        return {name: trace for name, trace in traces.items() if trace is not None}
+        return {name: trace[0] for name, trace in traces.items() if trace is not None}
     held, owners = {}, {"self": stepper.instance} | getattr(stepper.instance, "__dict__", {})
     for owner, instance in owners.items():
         for name, value in getattr(instance, "__dict__", {}).items():
@@ -32,7 +32,7 @@ def held_by(block: RunningBlock) -> dict[str, Array]:
             items = value if isinstance(value, list | tuple | deque) else [value]
             if items and all(isinstance(item, Number) for item in items):
                 with contextlib.suppress(OverflowError):  # an integer may have grown beyond any float
-                    held[f"{owner}.{name}"] = np.array(items, complex)
+                    held[f"{owner}.{name}"] = np.array(value, complex)
     return held
 
 

@@ -41,7 +41,7 @@ def as_typed(file: str) -> str:
     return file if all(c.isalnum() or c in "._-/" for c in file) else f'"{file}"'
 
 
-def needs_its_name(exercise: Exercise[Any]) -> bool:
+def _needs_its_name(exercise: Exercise[Any]) -> bool:
     """Whether its class alone would be taken for another exercise's."""
     return exercises_in(exercise.skeleton)[0].name != exercise.name
 
@@ -49,7 +49,7 @@ def needs_its_name(exercise: Exercise[Any]) -> bool:
 def _notebook(exercise: Exercise[Any], numbers: str | None) -> str:
     name = exercise.contract.class_name
     code = re.sub(r"\n*(^ +costas .*\n)+", "\n", exercise.skeleton, flags=re.MULTILINE)
-    given = f', assignment="{numbers}"' if numbers else f', "{exercise.name}"' * needs_its_name(exercise)
+    given = f', assignment="{numbers}"' if numbers else f', "{exercise.name}"' * _needs_its_name(exercise)
     uploads = f"`{wheel_name()}`" + (f" and `{numbers}`" if numbers else "")
     cells = [
         (

@@ -102,10 +102,8 @@ class Lister:
 
     def _unzip(self, path: Path, shown: str, share: int = 1) -> list[File]:
         """Unpack a zip under numbers for names, so that no name in it can decide where a file goes."""
-        most_bytes, most_files = (
-            min(self._bytes_left, MOST_BYTES // share),
-            min(self._files_left, MOST_FILES // share),
-        )
+        most_bytes = min(self._bytes_left, MOST_BYTES // share)
+        most_files = min(self._files_left, MOST_FILES // share)
         try:
             with as_fault(f"read {shown}"):
                 archive = zipfile.ZipFile(path)

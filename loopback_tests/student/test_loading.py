@@ -166,8 +166,8 @@ def test_prints_are_kept_from_standard_output_and_thinned(tmp_path, capsys):
 
 def test_unchanged_code_is_compiled_once_and_a_changed_constant_again(tmp_path, monkeypatch):
     text = "import gain\nclass Loop:\n  def step(self, x):\n    return x * (gain.G if x > 5 else 1), 0, 0\n"
-    compiles, original = [], compiled.Program._compile
-    monkeypatch.setattr(compiled.Program, "_compile", lambda *a: compiles.append(1) or original(*a))
+    compiles, original = [], compiled.MachineCode._compile
+    monkeypatch.setattr(compiled.MachineCode, "_compile", lambda *a: compiles.append(1) or original(*a))
     for gain, count in (("2.0", 1), ("2.0", 1), ("30.0", 2)):
         write(tmp_path, f"G = {gain}", "gain.py")
         loop = made(tmp_path, text)

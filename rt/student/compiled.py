@@ -57,7 +57,7 @@ def run_block(block, inputs, values, at, watch, watched):
     return namespace["run_block"]
 
 
-class Program:
+class MachineCode:
     """The machine code for one set of attribute types. It serves any settings that give those types.
 
     Args:
@@ -210,15 +210,15 @@ class Program:
         return CannotCompile(line, "numba cannot compile this")
 
 
-_programs: dict[object, Program | CannotCompile] = {}
+_programs: dict[object, MachineCode | CannotCompile] = {}
 
 
-def program_for(source: Source, contract: Contract, fields: Fields, at_rest: object) -> Program:
-    """Return the `Program` for this code. It is compiled only if this process has not met it before."""
+def program_for(source: Source, contract: Contract, fields: Fields, at_rest: object) -> MachineCode:
+    """Return the `MachineCode` for this code. It is compiled only if this process has not met it before."""
     key = (source.path, repr(fields.types), _fingerprint(fields))
     if key not in _programs:
         try:
-            _programs[key] = Program(source, contract, fields, at_rest)
+            _programs[key] = MachineCode(source, contract, fields, at_rest)
         except CannotCompile as stop:
             _programs[key] = CannotCompile(stop.line, stop.reason)  # without its traceback's frames
     if isinstance(program := _programs[key], CannotCompile):
@@ -282,7 +282,7 @@ def _typed_statements(functions: list[Any]) -> Iterator[tuple[Any, dict[str, Any
 class CompiledStepper:
     """A `Stepper` that runs `program`, from the state of the plain loop `at_rest`."""
 
-    def __init__(self, program: Program, source: Source, at_rest: object) -> None:
+    def __init__(self, program: MachineCode, source: Source, at_rest: object) -> None:
         self._program, self._source, self._at_rest = program, source, at_rest
         # What `step` never mentions is not compiled, and keeps the value that `__init__` gave it.
         self._constants = {

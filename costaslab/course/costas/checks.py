@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator
 from typing import Any
 
 from costaslab.course.costas.detector import TEXTBOOK, check_detector
-from costaslab.course.costas.front_end import FrontEnd
+from costaslab.course.costas.front_end import PathChecks
 from costaslab.course.costas.locking import check_output, check_pull_in
 from costaslab.course.costas.response import check_steady_error, check_step_response
 from costaslab.course.costas.settings import Settings
@@ -61,7 +61,7 @@ def _first_failure(checks: Iterable[Check]) -> Check:
 
 def _check_mode(loops: list[Subject], settings: Settings) -> Iterator[Check]:
     own = loops[0]
-    front_end = FrontEnd(loops, "Hilbert filter", settings.rejection_db, RIPPLE, settings.require_hilbert)
+    front_end = PathChecks(loops, "Hilbert filter", settings.rejection_db, RIPPLE, settings.require_hilbert)
     yield from front_end.checks()
     check, feedback = check_detector(own, TEXTBOOK[own.arguments.mode], settings.detector)
     yield check

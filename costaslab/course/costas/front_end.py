@@ -26,8 +26,8 @@ _PURE = 0.85  # of a tone's power; the ripple of one-pole arm filters takes 0.05
 _TONE_OFFSET_HZ = 70
 
 
-class FrontEnd:
-    """The forward path of a loop.
+class PathChecks:
+    """The checks of a loop's forward path.
 
     Args:
         loops: The loop at each setting. Those found to be mirrored are marked so.

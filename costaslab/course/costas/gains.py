@@ -29,7 +29,7 @@ from dsp.core.arrays import Array
 from rt.student.demodulator import Arguments
 
 if TYPE_CHECKING:
-    from costaslab.course.costas.response import StepResponse
+    from costaslab.course.costas.response import PhaseStep
 
 _MATCH = 0.07  # as a share of a gain; the textbooks' formulas for α and β differ by less
 _ANGLE_UNITS = (1, 1 / math.tau, 360 / math.tau)  # a radian, in radians, cycles and degrees
@@ -76,7 +76,7 @@ Prediction = tuple[Cause, Callable[[Measured], Array]]
 """A mistake, with the k1·α and k1·β that it would lead to."""
 
 
-def _measure(response: "StepResponse", shape: Shape) -> Measured | None:
+def _measure(response: "PhaseStep", shape: Shape) -> Measured | None:
     """The sweep shows the gains even of a loop that does not lock."""
     loop, feedback = response.loop, find_feedback(response.loop, [shape])
     if not feedback.shape:
@@ -86,7 +86,7 @@ def _measure(response: "StepResponse", shape: Shape) -> Measured | None:
     return Measured(loop, k1 * found, k1, rms(response.magnitudes) / loop.size, k1 * feedback.resolution[1])
 
 
-def _measure_in_lock(response: "StepResponse", shape: Shape) -> Measured:
+def _measure_in_lock(response: "PhaseStep", shape: Shape) -> Measured:
     """The step shows k1·α and k1·β whatever the detector is. Its slope is taken to be that of `shape`."""
     loop, magnitudes = response.loop, response.magnitudes
     return Measured(loop, np.array(response.fit[:2]), shape.slope(magnitudes), rms(magnitudes) / loop.size, 0)
@@ -240,8 +240,8 @@ def _are_held(loops: Sequence[Subject], gains: Array) -> Array:
     so that a state which starts at 0 is not taken for a gain of 0.
     """
     held = [held_by(loop.demodulator.block) for loop in loops]
-    single = [name for name in held[0] if all(len(each.get(name, ())) == 1 for each in held)]
-    kept = [np.concatenate([each[name] for each in held]) for name in single]
+    single = [name for name in held[0] if all(name in each and each[name].ndim == 0 for each in held)]
+    kept = [np.array([each[name] for each in held]) for name in single]
     rates = np.array([loop.arguments.rate for loop in loops], float)
 
     def is_held(gain: Array, powers: Sequence[int]) -> bool:
@@ -313,7 +313,7 @@ def _cause_from_gains(found: Sequence[Measured], loop: Subject, shape: Shape, pa
     return cause._replace(text=cause.text + loop.not_asked("rate", "bandwidth"))
 
 
-def likely_cause(responses: Sequence["StepResponse"], feedback: Feedback, path: ForwardPath) -> Cause:
+def likely_cause(responses: Sequence["PhaseStep"], feedback: Feedback, path: ForwardPath) -> Cause:
     """Explain step responses of which at least one is wrong."""
     loop = responses[0].loop
     if feedback.shape:

@@ -53,7 +53,7 @@ def check_output(loop: Subject, order: int, path: ForwardPath) -> Check:
     return Check("output", False, detail, figures={"correlation": correlation})
 
 
-class Trials(NamedTuple):
+class PullInTrials(NamedTuple):
     """Runs on the mode's message. A loop is locked once its phase error holds for two stretches."""
 
     arguments: Arguments
@@ -134,7 +134,7 @@ def pull_in_plot(times: dict[float, float], offsets_hz: Array, ideal_times: Arra
 
 
 @functools.cache
-def _ideal_pull_in(trials: Trials, shape: Shape, delay: int) -> tuple[Array, Array]:
+def _ideal_pull_in(trials: PullInTrials, shape: Shape, delay: int) -> tuple[Array, Array]:
     offsets_hz = trials.arguments.bandwidth / 10 * np.arange(1, 41)
     return offsets_hz, trials.ideal_lock_times(shape, expected_gains(trials.arguments), delay, offsets_hz)
 
@@ -142,7 +142,7 @@ def _ideal_pull_in(trials: Trials, shape: Shape, delay: int) -> tuple[Array, Arr
 def check_pull_in(loop: Subject, feedback: Feedback, path: ForwardPath, share: float) -> Check:
     """The range depends on the detector and on any delay in the loop, so the ideal loop is given the same."""
     arguments = loop.arguments
-    trials = Trials(arguments, feedback.order, loop.samples(2.5 / arguments.bandwidth), _STRETCHES)
+    trials = PullInTrials(arguments, feedback.order, loop.samples(2.5 / arguments.bandwidth), _STRETCHES)
     delay = round(path.delay_in_loop) + max(feedback.lag, 0)
     offsets_hz, ideal_times = _ideal_pull_in(trials, feedback.model, delay)
     ideal_hz = offsets_hz[max(len(ideal_times), 1) - 1]

@@ -30,7 +30,7 @@ def settling_samples(arguments: Arguments) -> int:
     return round(5 * float(max(2 / alpha, alpha / beta)))
 
 
-class StepResponse(NamedTuple):
+class PhaseStep(NamedTuple):
     loop: Subject
     fit: LoopFit
     locked: bool
@@ -57,7 +57,7 @@ class StepResponse(NamedTuple):
         return self.fit.distance_from(share, asked.damping) if self.is_measured else math.inf
 
 
-def measure_step_response(loop: Subject, feedback: Feedback, path: ForwardPath) -> StepResponse:
+def measure_step_response(loop: Subject, feedback: Feedback, path: ForwardPath) -> PhaseStep:
     settling = settling_samples(loop.arguments) + len(path.taps)
     step_at = loop.warm_up + 2 * settling  # it may have started near the unstable point, which takes longer
     n = np.arange(step_at + settling)
@@ -78,7 +78,7 @@ def measure_step_response(loop: Subject, feedback: Feedback, path: ForwardPath) 
         weights, left = least_squares_fit(columns, phase)
         fits.append(LoopFit(float(weights[0]), float(weights[1]), left * rms(phase) / _STEP_RADIANS))
     fit = min(fits, key=lambda fit: fit.unexplained)
-    return StepResponse(loop, fit, bool(locked), magnitudes, phase / _STEP_RADIANS)
+    return PhaseStep(loop, fit, bool(locked), magnitudes, phase / _STEP_RADIANS)
 
 
 @functools.cache
@@ -88,7 +88,7 @@ def _right_step_response(arguments: Arguments, count: int) -> Array:
     return np.asarray(ideal_phases(step, shape, expected_gains(arguments))[:, 0] / _STEP_RADIANS)
 
 
-def _plot(response: StepResponse, path: ForwardPath) -> Plot:
+def _plot(response: PhaseStep, path: ForwardPath) -> Plot:
     asked, count = response.loop.arguments, len(response.phase)
     milliseconds = 1000 * np.arange(count) / asked.rate
     right = _right_step_response(asked, count)

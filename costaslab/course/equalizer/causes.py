@@ -25,6 +25,10 @@ def _same(first: Array | complex, second: Array | complex) -> bool:
     return bool(np.linalg.norm(first - second) <= 1e-3 * np.linalg.norm(second))
 
 
+def _sequences_held(trials: Trials) -> list[Array]:
+    return [held for held in held_by(trials.block).values() if held.ndim]
+
+
 class _Probe(NamedTuple):
     """A short run on random numbers, with what the Equalizer held before and after its last step."""
 
@@ -40,9 +44,9 @@ class _Probe(NamedTuple):
         count = trials.settings.length + 4
         r, wanted = (complex_noise(np.random.default_rng(s), count, 1) for s in (0, seed))
         trials.block.reset()
-        first, before = trials.block.stepper.run(r[:-1], wanted[:-1]), list(held_by(trials.block).values())
+        first, before = trials.block.stepper.run(r[:-1], wanted[:-1]), _sequences_held(trials)
         y = np.append(first.values, trials.block.stepper.run(r[-1:], wanted[-1:]).values)
-        return cls(r, wanted, y, before, list(held_by(trials.block).values()))
+        return cls(r, wanted, y, before, _sequences_held(trials))
 
     def past(self, length: int, lag: int = 0) -> Array:
         return self.r[::-1][lag : lag + length]

@@ -8,7 +8,7 @@ import numpy as np
 
 from costaslab.course.equalizer import causes
 from costaslab.course.equalizer.settings import Settings
-from costaslab.course.equalizer.trials import DIVERGED, TURN_DEGREES, EchoingLink, Stretch, Trials
+from costaslab.course.equalizer.trials import DIVERGED, TURN_DEGREES, EchoingLink, Round, Trials
 from costaslab.course.exercise import Cause, Check, worked_answer
 from costaslab.course.symbol_rate import nearest_points
 from dsp.core.arrays import Array
@@ -28,15 +28,15 @@ def _reference(settings: Settings, mode: str, is_complex: bool) -> Trials:
     return Trials(worked_answer("equalizer"), settings, mode, is_complex)
 
 
-def _learning_curve(stretches: list[Stretch]) -> tuple[Array, Array]:
+def _learning_curve(rounds: list[Round]) -> tuple[Array, Array]:
     """Return the count of symbols so far, and the mean squared error there in dB."""
-    error = np.concatenate([stretch.wanted - stretch.y for stretch in stretches])
+    error = np.concatenate([one.wanted - one.y for one in rounds])
     groups = error[: len(error) // _AVERAGED * _AVERAGED].reshape(-1, _AVERAGED)
     error_db = 10 * np.log10(np.mean(abs(groups) ** 2, axis=1) + 1e-12)
     return _AVERAGED * (np.arange(len(groups)) + 0.5), error_db
 
 
-def _curve_plot(title: str, own: list[Stretch], answer: list[Stretch]) -> Plot:
+def _curve_plot(title: str, own: list[Round], answer: list[Round]) -> Plot:
     curves = [Curve("worked answer", *_learning_curve(answer), is_reference=True)]
     return Plot(title, "Symbols", "Mean squared error (dB)", [*curves, Curve("yours", *_learning_curve(own))])
 
@@ -53,7 +53,7 @@ def _taps_plot(title: str, taps: Array, optimum: Array) -> Plot:
     return Plot(title, "k", "taps[k]", curves)
 
 
-def _error_left(last: Stretch, limit_db: float) -> str:
+def _error_left(last: Round, limit_db: float) -> str:
     if last.y[-1] == DIVERGED:
         return "the output grows without limit"
     return f"the error ends at {last.error_db:.1f} dB, where {limit_db:.1f} dB is allowed"

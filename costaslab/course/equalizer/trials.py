@@ -26,7 +26,7 @@ def decibels(error: Array) -> float:
     return 10 * math.log10(power(error) + 1e-30)
 
 
-class Stretch(NamedTuple):
+class Round(NamedTuple):
     received: Array
     wanted: Array
     y: Array
@@ -81,19 +81,19 @@ class Trials:
         y = self.block.stepper.run(received, wanted).values[:, 0]
         return np.where(np.abs(y) < DIVERGED, y, DIVERGED)
 
-    def _rounds(self, first: int, limit_db: float, training: bool) -> Iterator[Stretch]:
+    def _rounds(self, first: int, limit_db: float, training: bool) -> Iterator[Round]:
         before, turn = math.inf, 1 if training else TURN
         for number in range(first, first + _MOST_ROUNDS):
             part = slice(number * self._round, (number + 1) * self._round)
             received, wanted = turn * self.received[part], self.wanted[part]
             y = self.outputs(received, wanted if training else np.full(len(wanted), np.nan))
-            yield (stretch := Stretch(received, wanted, y))
-            if y[-1] == DIVERGED or before - _STILL_FALLING_DB < stretch.error_db <= limit_db:
+            yield (latest := Round(received, wanted, y))
+            if y[-1] == DIVERGED or before - _STILL_FALLING_DB < latest.error_db <= limit_db:
                 return
-            before = stretch.error_db
+            before = latest.error_db
 
     @cached_property
-    def training(self) -> list[Stretch]:
+    def training(self) -> list[Round]:
         return list(self._rounds(0, self.limit_db, training=True))
 
     @property
@@ -102,7 +102,7 @@ class Trials:
         return min(self.limit_db, 20 * math.log10(math.radians(TURN_DEGREES)) - 3)
 
     @cached_property
-    def tracking(self) -> list[Stretch]:
+    def tracking(self) -> list[Round]:
         """The rounds after training. Nothing else may step the block between the two."""
         return list(self._rounds(len(self.training), self.tracking_limit_db, training=False))
 

@@ -8,9 +8,9 @@ import numpy as np
 from costaslab.course.costas.checks import failure_to_run
 from costaslab.course.costas.detector import PRODUCT, Feedback, check_detector
 from costaslab.course.costas.forward_path import ForwardPath, response
-from costaslab.course.costas.front_end import FrontEnd
+from costaslab.course.costas.front_end import PathChecks
 from costaslab.course.costas.gains import wrong_level, wrong_sign
-from costaslab.course.costas.locking import Trials, best_match, pull_in_plot, reach_figures, reach_text
+from costaslab.course.costas.locking import PullInTrials, best_match, pull_in_plot, reach_figures, reach_text
 from costaslab.course.costas.reference import ideal_phases
 from costaslab.course.costas.settings import Settings as CostasSettings
 from costaslab.course.costas.speed import check_time
@@ -123,7 +123,7 @@ class _Mixer:
     def pull_in(self, loop: Subject) -> Check:
         settings, step_hz = self._settings, self._settings.pull_in_hz
         stretches = round(settings.lock_seconds / _STRETCH_SECONDS) + 1
-        trials = Trials(loop.arguments, 2, loop.samples(_STRETCH_SECONDS), stretches, settings.baud)
+        trials = PullInTrials(loop.arguments, 2, loop.samples(_STRETCH_SECONDS), stretches, settings.baud)
         times, offsets_hz = trials.lock_times(loop, step_hz), np.arange(1.0, 50)
         ideal_times = trials.ideal_lock_times(PRODUCT, self._asked, self._delay, offsets_hz)
         check = Check(
@@ -191,7 +191,7 @@ def _check_vco_length(loop: Subject, settings: Settings) -> Check:
 
 def _check_loop(loop: Subject, settings: Settings) -> Iterator[Check]:
     rejection_db = CostasSettings.rejection_db
-    front_end = FrontEnd([loop], "arm filters", rejection_db, settings.ripple, settings.require_arm_filters)
+    front_end = PathChecks([loop], "arm filters", rejection_db, settings.ripple, settings.require_arm_filters)
     yield from front_end.checks()
     yield _check_vco_length(loop, settings)
     check, feedback = check_detector(loop, PRODUCT)

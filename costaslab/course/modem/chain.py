@@ -15,7 +15,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from costaslab.course.modem.trainer import FRAME, Trainer
+from costaslab.course.modem.trainer import FRAME, PatternTrainer
 from dsp.core.arrays import Array
 from dsp.core.signals import Symbols
 from dsp.filters.agc import Agc
@@ -105,7 +105,8 @@ class TeachingChain(Chain):
         self._sample_level = Agc(link.rate, seconds, level, ceiling=level * _LEVELLING_CEILING)
         self._symbol_level = Agc(link.baud, seconds, ceiling=_LEVELLING_CEILING)
         patterns = [pattern_symbols(link.constellation), *([] if link.mode.equalized else [LEAD_IN_WORD])]
-        self._trainer = Trainer(self._equalize, self._equalizer_delay, patterns, link.constellation.symmetry)
+        symmetry = link.constellation.symmetry
+        self._trainer = PatternTrainer(self._equalize, self._equalizer_delay, patterns, symmetry)
         self._held_locked = np.zeros(self._equalizer_delay, bool)  # for the symbols inside the trainer
         self._judged, self._is_aligned, self._nudge = np.zeros(0, complex), self._has_loop, 1 + 0j
 

@@ -16,7 +16,7 @@ _TRAINING_FRAMES = 32  # then the equalizer follows its own decisions
 _FRAMES_BEFORE_USE = 12  # by then LMS has converged at the usual step size, even from taps of zero
 
 
-class Trainer:
+class PatternTrainer:
     """Runs an equalizer. Until that has been trained, the symbols go around it, and come out as late.
 
     Args:

@@ -12,7 +12,7 @@ import numpy as np
 from costaslab.course.exercise import Cause, Check
 from costaslab.course.inside import line_counts
 from costaslab.course.packets.reading import reading_of
-from costaslab.course.packets.streams import Stream, bits_of, bytes_of, idle, stream_of
+from costaslab.course.packets.streams import SymbolStream, bits_of, bytes_of, idle, stream_of
 from costaslab.course.symbol_rate import noise
 from dsp.core.arrays import Array
 from dsp.framing.burst import sync_word
@@ -52,7 +52,7 @@ class _Checks:
         gaps: Sequence[int] | None = None,
         ebn0_db: float = _CLEAN_DB,
         between: Callable[[int], Array] = idle,
-    ) -> Stream:
+    ) -> SymbolStream:
         opening, closing = words or (self._word, self._word)
         # Gaps of every length modulo 8, and long enough for a late decoder to have answered.
         gaps = gaps or [self._data_bits + 100 + k for k in range(_CLEAN_PACKETS)]
@@ -64,16 +64,16 @@ class _Checks:
         self._block.reset()
         return self._block.run(symbols)
 
-    def _returns(self, stream: Stream, factor: complex = 1) -> list[list[bytes]]:
+    def _returns(self, stream: SymbolStream, factor: complex = 1) -> list[list[bytes]]:
         return stream.per_packet(self._run(factor * stream.symbols))
 
-    def _finds(self, stream: Stream, factor: complex = 1) -> bool:
+    def _finds(self, stream: SymbolStream, factor: complex = 1) -> bool:
         return all(len(returns) == 1 for returns in self._returns(stream, factor))
 
-    def _reads(self, stream: Stream, factor: complex = 1) -> bool:
+    def _reads(self, stream: SymbolStream, factor: complex = 1) -> bool:
         return self._returns(stream, factor) == [[bytes_of(bits)] for bits in stream.data]
 
-    def _correlation_plot(self, stream: Stream, steps: Steps, packets: int) -> Plot:
+    def _correlation_plot(self, stream: SymbolStream, steps: Steps, packets: int) -> Plot:
         first, end = stream.starts[[0, packets]] - len(self._word)
         correlation = np.convolve(stream.symbols.real, self._word[::-1])[:end] / len(self._word)
         returned = steps.at[steps.at < end]

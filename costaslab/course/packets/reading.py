@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from costaslab.course.exercise import Cause
-from costaslab.course.packets.streams import Stream, bits_of, bytes_of
+from costaslab.course.packets.streams import SymbolStream, bits_of, bytes_of
 from dsp.core.arrays import Array
 
 _ORDERS: dict[str | None, Callable[[Array], Array]] = {
@@ -55,7 +55,7 @@ class Reading(NamedTuple):
         return None
 
 
-def reading_of(stream: Stream, packets: Sequence[bytes], sync_length: int) -> Reading | None:
+def reading_of(stream: SymbolStream, packets: Sequence[bytes], sync_length: int) -> Reading | None:
     """Return the reading that gives these bytes, one entry for each packet, or None if none does."""
     data_bits = len(stream.data[0])
     is_packed = not all(len(packet) > data_bits // 2 and max(packet) <= 1 for packet in packets)

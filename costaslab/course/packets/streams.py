@@ -9,7 +9,7 @@ from dsp.core.arrays import Array
 from rt.student.contract import Steps
 
 
-class Stream(NamedTuple):
+class SymbolStream(NamedTuple):
     symbols: Array
     starts: Array
     """The index of each packet's first bit of data."""
@@ -33,7 +33,7 @@ def idle(count: int) -> Array:
     return np.resize([1.0, -1.0], count)
 
 
-def stream_of(opening: Array, data: Sequence[Array], closing: Array, gaps: Sequence[Array]) -> Stream:
+def stream_of(opening: Array, data: Sequence[Array], closing: Array, gaps: Sequence[Array]) -> SymbolStream:
     """Return packets in BPSK. The sync words are symbols, as are the `gaps` that follow the packets."""
     pause = idle(2 * (len(opening) + len(data[0]) + len(closing)))  # for a decoder to start, or to finish
     parts, starts, length = [pause], [], len(pause)
@@ -41,7 +41,7 @@ def stream_of(opening: Array, data: Sequence[Array], closing: Array, gaps: Seque
         starts.append(length + len(opening))
         parts.append(np.concatenate((opening, 2.0 * bits - 1, closing, gap)))
         length += len(parts[-1])
-    return Stream(np.concatenate((*parts, pause)).astype(complex), np.array(starts), list(data))
+    return SymbolStream(np.concatenate((*parts, pause)).astype(complex), np.array(starts), list(data))
 
 
 def bytes_of(bits: Array) -> bytes:

@@ -10,7 +10,7 @@ import numpy as np
 from costaslab.course.exercise import Cause
 from costaslab.course.inside import held_by
 from costaslab.course.loop_fit import least_squares_fit
-from costaslab.course.qam.trials import Run, Trials
+from costaslab.course.qam.trials import SymbolRun, Trials
 from costaslab.course.symbol_rate import nearest_points
 from dsp.carrier.detectors import DETECTORS
 from dsp.carrier.loop_design import gains, theta
@@ -24,7 +24,7 @@ _ABSENT = 0.03  # of the right gain
 _TINY = 1e-6  # radians: so small an error that even a gain of 10,000 does not wrap the phase
 
 
-def rotation_fault(run: Run, points: Array) -> str | None:
+def rotation_fault(run: SymbolRun, points: Array) -> str | None:
     """Return what is wrong, unless y is z turned back by the estimate, from before or after its update."""
 
     def turned_by(phase: Array) -> bool:
@@ -47,7 +47,7 @@ def rotation_fault(run: Run, points: Array) -> str | None:
     return "y is not z·exp(−j·phase), with the phase that step returns (step 1)"
 
 
-def _detectors(run: Run, points: Array) -> Iterator[tuple[str, bool, Array]]:
+def _detectors(run: SymbolRun, points: Array) -> Iterator[tuple[str, bool, Array]]:
     """Yield each known detector: its name or its fault, whether it is right, and its output in this run."""
     y, d = run.y, nearest_points(points, run.y)
     product = y * d.conj()
@@ -74,7 +74,7 @@ class Identified(NamedTuple):
     integral: float
 
 
-def _drive_changes(run: Run) -> Array:
+def _drive_changes(run: SymbolRun) -> Array:
     return wrapped(np.diff(run.turn, 2, prepend=(0, 0)))[8:]
 
 
@@ -102,9 +102,8 @@ def _near(value: float | Array, target: float, share: float = _ALIKE) -> bool:
 
 
 def _numbers_held(trials: Trials) -> Array:
-    return np.concatenate(
-        [np.zeros(0), *(a.real for a in held_by(trials.block).values() if not a.imag.any())]
-    )
+    real = [held.real for held in held_by(trials.block).values() if not held.imag.any()]
+    return np.hstack([np.zeros(0), *real])
 
 
 def _favours_some_points(trials: Trials) -> bool:

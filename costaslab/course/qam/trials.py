@@ -22,7 +22,7 @@ _SETTLING = 16  # over the bandwidth, in symbols: at damping 2 that is four time
 _LAGS = range(5)  # symbols by which the phase may move later than the error that moves it
 
 
-class Run(NamedTuple):
+class SymbolRun(NamedTuple):
     carrier: Array
     z: Array
     y: Array
@@ -67,38 +67,38 @@ class Trials:
         """The rms error below which it has pulled in. A loop that slips has over twice as much."""
         return math.degrees(self.margin) / 4
 
-    def follow(self, carrier: Array, symbols: Array | None = None, esn0_db: float = math.inf) -> Run:
+    def follow(self, carrier: Array, symbols: Array | None = None, esn0_db: float = math.inf) -> SymbolRun:
         """Send `symbols`, or random ones, with the phase `carrier`, counted from the loop's own at rest."""
         random = np.random.default_rng(0)
         sent = random.choice(self.points, len(carrier)) if symbols is None else symbols
         carrier = carrier + self._phase_at_rest
         z = sent * np.exp(1j * carrier) + noise(random, len(carrier), esn0_db)
         self.block.reset()
-        return Run(carrier, z, *self.block.run(z).values.T)
+        return SymbolRun(carrier, z, *self.block.run(z).values.T)
 
-    def settled_error(self, run: Run) -> Array:
+    def settled_error(self, run: SymbolRun) -> Array:
         """Return the phase error after settling. Any lock point will do, but not a slip to another."""
         error = (run.carrier - run.turn)[self._settling :]
         return wrapped(error - self._ambiguity * np.round(error[0] / self._ambiguity))
 
-    def _degrees_left(self, run: Run) -> float:
+    def _degrees_left(self, run: SymbolRun) -> float:
         return math.degrees(rms(self.settled_error(run)))
 
-    def at_offset(self, radians_a_symbol: float, settlings: float = 1.25) -> Run:
+    def at_offset(self, radians_a_symbol: float, settlings: float = 1.25) -> SymbolRun:
         return self.follow(radians_a_symbol * np.arange(round(settlings * self._settling)))
 
-    def _worst(self, runs: list[Run]) -> tuple[Run, float]:
+    def _worst(self, runs: list[SymbolRun]) -> tuple[SymbolRun, float]:
         worst = max(runs, key=lambda run: round(self._degrees_left(run), 2))
         return worst, self._degrees_left(worst)
 
     @cached_property
-    def lock(self) -> tuple[Run, float]:
+    def lock(self) -> tuple[SymbolRun, float]:
         """The worse run from a phase error to either side, and the rms error that it ends with in degrees."""
         phase = np.full(self._settling + 200, 0.7 * self.margin)
         return self._worst([self.follow(sign * phase) for sign in (1, -1)])
 
     @cached_property
-    def steady_error(self) -> tuple[Run, float]:
+    def steady_error(self) -> tuple[SymbolRun, float]:
         """The same with an offset to either side, for long enough that the phase goes round twice."""
         offset = self.lock_in / 2
         settlings = max(2, 2 * math.tau / offset / self._settling)
@@ -144,7 +144,7 @@ class Trials:
         return np.asarray(moves[:, np.any(np.abs(moves) > 1e-13, axis=0).argmax()])
 
     @cached_property
-    def sweep(self) -> Run:
+    def sweep(self) -> SymbolRun:
         """A run in noise in which the carrier's phase swings by 10 radians to each side, slowly."""
         count = round(10 * math.tau / self.lock_in)
         return self.follow(10 * np.sin(math.tau * np.arange(count) / count), esn0_db=20)

@@ -90,9 +90,8 @@ class _Checks:
     def _send(self, settings: "Settings") -> Transmission:
         block = self._code.start(asdict(settings), plain=True)
         x = block.run(np.zeros(round((_START_UP_SECONDS + _SECONDS) * settings.rate))).values[:, 0]
-        return Transmission(
-            x[-round(_SECONDS * settings.rate) :], settings.rate, settings.carrier, settings.baud
-        )
+        settled = x[-round(_SECONDS * settings.rate) :]
+        return Transmission(settled, settings.rate, settings.carrier, settings.baud)
 
     def _line_counts(self, settings: "Settings") -> Counter[int]:
         block = self._code.start(asdict(settings), plain=True)

@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from costaslab.course.exercise import Cause, Check, until_failure
-from costaslab.course.timing.parts import DETECTOR_NAMES, Parts
+from costaslab.course.timing.parts import DETECTOR_NAMES, PartChecks
 from costaslab.course.timing.probe import Probe, SCurve
 from costaslab.course.timing.signals import BLOCK, Case, aligned, offsets_of, signal_of, snr_db
 from dsp.carrier.loop_design import LoopDesign, gains
@@ -193,7 +193,7 @@ class _Checks:
     def __init__(self, code: UserCode, settings: "Settings") -> None:
         self._settings, self._probe = settings, Probe(code, settings.bandwidth, settings.damping)
         self._behaviour = _Behaviour(self._probe, _cases(code, settings), settings)
-        self._parts = Parts(self._probe, self._behaviour.cases)
+        self._parts = PartChecks(self._probe, self._behaviour.cases)
 
     def _unless_it_works(self, check: Check) -> Check:
         if check.passed or not self._behaviour.works:

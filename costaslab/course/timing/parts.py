@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from costaslab.course.exercise import Cause, Check
-from costaslab.course.timing.probe import Probe, SCurve, Strobes
+from costaslab.course.timing.probe import Probe, SCurve, SeenStrobes
 from costaslab.course.timing.signals import Case, signal_of
 from rt.plots import Curve, Plot
 
@@ -25,18 +25,18 @@ _STEADY_GAIN = 0.03
 _LARGEST_DISTORTION = 0.04  # rms, in I; a linear interpolator leaves 0.015
 
 
-def _period(strobes: Strobes) -> float:
+def _period(strobes: SeenStrobes) -> float:
     return (
         float(np.polyfit(np.arange(len(strobes.at)), strobes.at, 1)[0]) if len(strobes.at) > 4 else math.inf
     )
 
 
-def _keeps_time(strobes: Strobes) -> bool:
+def _keeps_time(strobes: SeenStrobes) -> bool:
     """Whether the period is so nearly right that an integrator could make up for the rest."""
     return abs(_period(strobes) / strobes.signal.case.samples_per_symbol - 1) < 0.015
 
 
-class Parts:
+class PartChecks:
     def __init__(self, probe: Probe, cases: list[Case]) -> None:
         self._probe, self._cases = probe, cases
         self.gain = 1.0
@@ -47,7 +47,7 @@ class Parts:
         self.interpolates = False
         """Whether `interpolator` has seen strobes between the samples."""
 
-    def _free_running(self, case: Case) -> Strobes:
+    def _free_running(self, case: Case) -> SeenStrobes:
         """Return the strobes on a quiet signal or, if they keep better time there, on a loud one."""
         runs = (
             self._probe.strobes(signal_of(case._replace(level=level), np.zeros(150)))
@@ -58,7 +58,7 @@ class Parts:
         )
 
     @cached_property
-    def _open(self) -> list[Strobes]:
+    def _open(self) -> list[SeenStrobes]:
         return [self._free_running(case) for case in self._cases]
 
     def _why_the_period_is_wrong(self, case: Case, period: float) -> Cause:
@@ -101,10 +101,8 @@ class Parts:
                 return Check("matched filter", False, detail)
             matches = np.correlate(np.tile(response, 2), taps)[: len(response)]
             best = int(np.abs(matches).argmax())
-            gain, efficiency = (
-                matches[best] / (taps @ taps),
-                matches[best] ** 2 / (taps @ taps) / (response @ response),
-            )
+            gain = matches[best] / (taps @ taps)
+            efficiency = matches[best] ** 2 / (taps @ taps) / (response @ response)
             self.gain = self.gain if plots else abs(gain)
             if not 0.8 < abs(gain) < 1.25:
                 self.stray_gain = abs(gain)
@@ -129,7 +127,7 @@ class Parts:
         return Check("matched filter", True, detail, None, plots)
 
     @cached_property
-    def _uneven(self) -> Strobes:
+    def _uneven(self) -> SeenStrobes:
         level = self._open[0].signal.case.level
         case = self._cases[-1]._replace(samples_per_symbol=_UNEVEN_SAMPLES_PER_SYMBOL, level=level)
         return self._probe.strobes(signal_of(case, np.zeros(200)))

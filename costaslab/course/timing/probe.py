@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from costaslab.course.loop_fit import LoopFit, fit_loop
-from costaslab.course.timing.signals import Case, Signal, signal_of
+from costaslab.course.timing.signals import Case, Waveform, signal_of
 from dsp.carrier.loop_design import gains
 from dsp.core.arrays import Array
 from rt.student.block import RunningBlock
@@ -49,8 +49,8 @@ _RECOGNIZED = 0.35  # the share of the strobes' moves that the right formula may
 _SECOND_ORDER = 0.5  # the same for their delay, where a right loop's own jitter leaves up to 0.3
 
 
-class Strobes(NamedTuple):
-    signal: Signal
+class SeenStrobes(NamedTuple):
+    signal: Waveform
     at: Array
     """The sample at which each symbol was returned."""
     symbols: Array
@@ -74,7 +74,7 @@ class Strobes(NamedTuple):
         return self.signal.lateness(self.times[:-1])
 
 
-class Detector(NamedTuple):
+class DetectorFit(NamedTuple):
     name: str
     slope: float
     """Its mean output for each symbol of lateness."""
@@ -89,7 +89,7 @@ class SCurve(NamedTuple):
     """The mean move over the k1·α that was asked for, so a right loop has a slope of 1."""
 
 
-def _around(signal: Signal, times: Array) -> Filtered:
+def _around(signal: Waveform, times: Array) -> Filtered:
     return functools.cache(
         lambda later: signal.filtered_at(times + later * signal.case.samples_per_symbol).real
     )
@@ -125,7 +125,7 @@ class Probe:
         }
         return self.code.start(arguments, plain=True)
 
-    def _response(self, signal: Signal, probe: Array, bandwidth: float | None) -> tuple[Array, Array, Array]:
+    def _run(self, signal: Waveform, probe: Array, bandwidth: float | None) -> tuple[Array, Array, Array]:
         """Return when symbols came, the signal's part of each, and the probe's."""
         size = _FAINT * signal.case.level
         try:
@@ -136,15 +136,15 @@ class Probe:
         symbols = steps.values[settled, 0]
         return steps.at[settled], symbols.real, symbols.imag / size
 
-    def strobes(self, signal: Signal, bandwidth: float | None = OPEN) -> Strobes:
+    def strobes(self, signal: Waveform, bandwidth: float | None = OPEN) -> SeenStrobes:
         """The times are NaN if the block does not pass Q on as a filter would."""
-        at, symbols, gain = self._response(signal, np.ones(len(signal.z)), bandwidth)
-        again, _, ramp = self._response(signal, np.arange(len(signal.z)), bandwidth)
+        at, symbols, gain = self._run(signal, np.ones(len(signal.z)), bandwidth)
+        again, _, ramp = self._run(signal, np.arange(len(signal.z)), bandwidth)
         times = np.full(len(at), np.nan)
         if np.array_equal(at, again) and gain.all():
             times = ramp / gain
             times[np.abs(at - times) > _LONGEST_FILTER * signal.case.samples_per_symbol] = np.nan
-        return Strobes(signal, at, symbols, gain, times)
+        return SeenStrobes(signal, at, symbols, gain, times)
 
     def impulse_response(self, case: Case) -> Array:
         """Return that of filter and interpolator together, with any delay taken modulo its length."""
@@ -152,8 +152,8 @@ class Probe:
         # Impulses this far apart meet the strobes one sample later each time.
         spacing = _LONGEST_FILTER * period + 1
         signal = signal_of(case, np.zeros(spacing + 2 * _LONGEST_FILTER))
-        at, _, response = self._response(signal, np.arange(len(signal.z)) % spacing == 0, OPEN)
-        again, _, gain = self._response(signal, np.ones(len(signal.z)), OPEN)
+        at, _, response = self._run(signal, np.arange(len(signal.z)) % spacing == 0, OPEN)
+        again, _, gain = self._run(signal, np.ones(len(signal.z)), OPEN)
         if len(at) == 0 or not np.array_equal(at, again):
             return np.zeros(spacing)
         if gain.all():  # an AGC changes the gain as it goes
@@ -173,7 +173,7 @@ class Probe:
         means = np.bincount(bins, sweep.moves, _BINS) / np.maximum(np.bincount(bins, minlength=_BINS), 1)
         return SCurve((np.arange(_BINS) + 0.5) / _BINS - 0.5, means / gains(OPEN, self.damping)[0])
 
-    def detector(self, case: Case) -> Detector | None:
+    def detector(self, case: Case) -> DetectorFit | None:
         """Return the formula that explains the strobes' moves, in noise enough to tell the formulas apart."""
         strobes = self.strobes(signal_of(case, np.zeros(800), ebn0_db=10), None)
         if not strobes.are_seen or np.std(strobes.moves) < 1e-9:
@@ -191,7 +191,7 @@ class Probe:
         late, early = (
             form(_around(clean, clean.centres + d * case.samples_per_symbol)) for d in (shift, -shift)
         )
-        return Detector(name, float(np.mean(late - early) / (2 * shift)), fit.proportional)
+        return DetectorFit(name, float(np.mean(late - early) / (2 * shift)), fit.proportional)
 
     def step_response(self, case: Case) -> tuple[LoopFit, Array] | None:
         """Step the sender's clock to and fro. Return the loop that fits, and the mean response to a step."""

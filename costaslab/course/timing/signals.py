@@ -38,7 +38,7 @@ class Case(NamedTuple):
         return f"{shape} {'BPSK' if self.order == 2 else 'QPSK'}"
 
 
-class Signal(NamedTuple):
+class Waveform(NamedTuple):
     case: Case
     z: Array
     sent: Array
@@ -57,7 +57,7 @@ class Signal(NamedTuple):
         return np.asarray((np.interp(times, self.centres, np.arange(len(self.centres))) + 0.5) % 1 - 0.5)
 
 
-def signal_of(case: Case, delays: Array, ebn0_db: float = 30.0, seed: int = 0) -> Signal:
+def signal_of(case: Case, delays: Array, ebn0_db: float = 30.0, seed: int = 0) -> Waveform:
     """Return random symbols in noise. `delays` has an entry for each: how many symbols late it comes."""
     random, constellation = np.random.default_rng(seed), Constellation("psk", case.order)
     numbers = np.arange(-_SPARE, len(delays) + _SPARE)
@@ -72,7 +72,7 @@ def signal_of(case: Case, delays: Array, ebn0_db: float = 30.0, seed: int = 0) -
 
     variance = case.samples_per_symbol / constellation.bits_per_symbol / 10 ** (ebn0_db / 10)
     z += complex_noise(random, len(z), variance)
-    return Signal(case, case.level * z, sent, centres)
+    return Waveform(case, case.level * z, sent, centres)
 
 
 def snr_db(symbols: Array, sent: Array) -> float:
@@ -90,7 +90,7 @@ def offsets_of(symbols: Array, sent: Array) -> Array:
     return np.array([match.argmax() - first for match, first in zip(matches, firsts, strict=True)], int)
 
 
-def aligned(symbols: Array, signal: Signal) -> Array | None:
+def aligned(symbols: Array, signal: Waveform) -> Array | None:
     """Return the index of each symbol among those sent, or None if they are no unbroken stretch."""
     offsets = offsets_of(symbols, signal.sent)
     if len(set(offsets)) != 1 or offsets[0] + len(symbols) > len(signal.sent):
