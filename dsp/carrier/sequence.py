@@ -24,7 +24,7 @@ import numpy as np
 
 from dsp.core.arrays import Array, power_of
 from dsp.core.jit import inner_kernel, shared
-from dsp.core.state import record
+from dsp.core.state import record, record_dtype
 
 DECISION_DELAY = 10
 """The symbols by which a decision lags the input: one for whitening, and the rest for paths to merge."""
@@ -113,7 +113,7 @@ def make_sequence(trackers: tuple[Gains, ...] = TRACKERS) -> Sequence:
         state=record(SequenceState, sign=1.0),
         gains=np.array(trackers),
         errors=np.zeros(count),
-        paths=np.zeros((2, count, _STATES), record(_Path).dtype),  # type: ignore[attr-defined]
+        paths=np.zeros((2, count, _STATES), record_dtype(_Path)),
         inputs=np.zeros(_KEPT, complex),
         predictions=np.zeros((_KEPT, count, _STATES), complex),
     )

@@ -1,7 +1,7 @@
 """Named state that a compiled kernel can change in place.
 
 A block declares its state as a class of annotated fields, and `record` turns that class into a
-numpy record. Python and numba both reach the fields by name:
+C structure. Python and numba both reach the fields by name:
 
     class LoopState:
         phase: float
@@ -9,44 +9,62 @@ numpy record. Python and numba both reach the fields by name:
 
     state = record(LoopState)
     state.integrator += beta * error
+
+numpy's records would do too, but each costs several microseconds whenever it is passed to a kernel.
 """
 
+import ctypes
 import functools
-import operator
-from typing import Any, TypeVar, cast
+from typing import Any, ClassVar, TypeVar, cast
 
+import dsp.core.compiler  # noqa: F401 (it must come before numba)
+
+# isort: split
+import numba
 import numpy as np
+from numba.extending import typeof_impl
 
 State = TypeVar("State")
 
-_FIELD_TYPES = {float: np.float64, int: np.int64, complex: np.complex128, bool: np.bool_}
+_C_TYPES = {float: ctypes.c_double, int: ctypes.c_int64, complex: ctypes.c_double * 2, bool: ctypes.c_bool}
 
 
-def _field(name: str) -> property:
-    return property(operator.itemgetter(name), lambda state, value: state.__setitem__(name, value))
+class _Record(ctypes.Structure):
+    declaration: ClassVar[type]
+    data = property(memoryview, doc="numba reaches a record's bytes through this, as it does numpy's.")
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _restored, (self.declaration, bytes(self))
+
+
+typeof_impl.register(_Record, lambda state, _context: numba.from_dtype(record_dtype(state.declaration)))
+
+
+def record_dtype(fields: type) -> np.dtype[Any]:
+    """Return the type for an array of such records."""
+    return np.dtype((np.record, np.dtype(list(fields.__annotations__.items()), align=True)))
+
+
+def _complex_field(parts: str) -> property:
+    """ctypes has no complex type, so such a field is stored as its two parts."""
+    return property(
+        lambda state: complex(*getattr(state, parts)),
+        lambda state, value: setattr(state, parts, (value.real, value.imag)),
+    )
 
 
 @functools.cache
-def _layout(fields: type) -> np.dtype[Any]:
-    """Return a structured type whose scalars have a property for each field.
-
-    numpy's own `record` would do, but it takes five times as long to reach a field from Python, and
-    it ignores assignments once it has been unpickled.
-    """
-    names = list(fields.__annotations__)
-    members: dict[str, Any] = {name: _field(name) for name in names}
-    members["__reduce__"] = lambda state: (_restored, (fields, dict(zip(names, state.item(), strict=True))))
-    columns = [(name, _FIELD_TYPES[kind]) for name, kind in fields.__annotations__.items()]
-    return np.dtype((type(fields.__name__, (np.void,), members), np.dtype(columns, align=True)))
+def _structure(fields: type) -> type[_Record]:
+    kinds = fields.__annotations__.items()
+    columns = [(f"_{name}" if kind is complex else name, _C_TYPES[kind]) for name, kind in kinds]
+    members = {name: _complex_field(f"_{name}") for name, kind in kinds if kind is complex}
+    return type(fields.__name__, (_Record,), {"_fields_": columns, "declaration": fields, **members})
 
 
-def _restored(fields: type[State], values: dict[str, complex]) -> State:
-    return record(fields, **values)
+def _restored(fields: type, content: bytes) -> _Record:
+    return _structure(fields).from_buffer_copy(content)
 
 
 def record(fields: type[State], **values: complex) -> State:
     """Return a new record with the fields of the class `fields`, which are zero unless given."""
-    state = np.zeros(1, _layout(cast(type, fields)))[0]
-    for name, value in values.items():
-        state[name] = value
-    return cast(State, state)
+    return cast(State, _structure(cast(type, fields))(**values))
