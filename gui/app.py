@@ -16,7 +16,6 @@ from gui.command import CommandLine, Words
 from gui.file_tools import Card
 from gui.sender_window import SenderWindow
 from gui.window import ReceiverWindow
-from rt.engine.sending import warm_up_transmitter
 from rt.engine.stream import favour_the_callback
 from rt.engine.warm_up import warm_up
 from rt.rig.rig import Rig
@@ -71,11 +70,7 @@ def run_receiver(rig: Rig, tick: Callable[[], bool], stays: bool, flags: Words, 
         flags: The command line that was typed, for Copy command.
         card: Makes the device for a sound card that is chosen in the window.
     """
-    for mode in MODES:  # so that no control has to wait for a kernel or an import
-        warm_up(mode)
-        warm_up(mode, bare=True)
-        if rig.sender:
-            warm_up_transmitter(mode)
+    warm_up(*MODES, bare=True)  # so that no control has to wait for a kernel or an import
     if rig.settings.demodulator:
         textbook_loop(rig.link, rig.settings).process(np.zeros(1))
     LoopDesign(8000, 100).step_response(1)

@@ -30,9 +30,7 @@ def pytest_configure(config):
         from dsp.link.modes import MODES
         from rt.engine.warm_up import warm_up
 
-        for mode in MODES:
-            warm_up(mode)
-            warm_up(mode, bare=True)
+        warm_up(*MODES, bare=True)
 
 
 @pytest.hookimpl(wrapper=True)

@@ -29,9 +29,7 @@ def _check_kernels() -> Finding:
     from dsp.link.modes import MODES
     from rt.engine.warm_up import warm_up
 
-    for name in MODES:
-        warm_up(name)
-        warm_up(name, bare=True)
+    warm_up(*MODES, bare=True)
     audio = transmit(seconds=_TEST_SECONDS, carrier=2100)
     result = receive(audio)
     # The signal carries 500 bits a second, and the receiver may take half of it to lock.

@@ -91,6 +91,7 @@ def _await_kiss_client(station: ReceivingStation, stop: threading.Event) -> bool
 
 
 def _run_in_terminal(station: ReceivingStation, sending: Sending | None, tick: Callable[[], bool]) -> None:
+    station.warm_up()  # or the sender would play to nobody meanwhile
     if sending:
         sending.start()
     station.start()

@@ -232,8 +232,8 @@ def _send(
     """Run `sending` to its end or until it is stopped, in the window or with progress on `line`."""
     from costaslab.cli.stopping import stop_signals
     from dsp.link.modes import MODES
-    from rt.engine.sending import warm_up_transmitter
     from rt.engine.stream import favour_the_callback
+    from rt.engine.warm_up import warm_up
 
     def tick() -> bool:
         if reloader:
@@ -246,8 +246,8 @@ def _send(
     try:
         # Ctrl-C still interrupts here, before anything is written. The window offers every mode.
         sending.warm_up()
-        for mode in MODES if window else []:
-            warm_up_transmitter(mode)
+        if window:
+            warm_up(*MODES, full=False)
     except BaseException:
         sending.close()
         raise

@@ -17,8 +17,11 @@ from typing import NamedTuple
 import numpy as np
 
 from dsp.analysis.spectra import (
+    FLOOR_BINS,
     fft,
     highest_bin,
+    narrow_band,
+    power_of_two,
     power_spectrum,
     refined_bin,
     stands_above_floor,
@@ -26,14 +29,13 @@ from dsp.analysis.spectra import (
     twiddles,
 )
 from dsp.core.arrays import Array, power_of
-from dsp.core.jit import inner_kernel, kernel, lean_kernel, merged
+from dsp.core.jit import fixed_kernel, inner_kernel, lean_kernel, merged
 
 BAND, BAND_AND_LINE, SIDEBANDS = range(3)  # the three methods
 
 # Noise in one bin exceeds r times the median with a chance of 2^−r. A search of 200 bins at 22 then
 # gives a false line in one window of 20,000. AM searches ten times the bins, and must ask for more.
 _LINE_OVER_FLOOR, _AM_LINE_OVER_FLOOR = 22.0, 28.0
-_FLOOR_BINS = 160
 _BAND_DEVIATIONS = 4.0  # by which a band's power must exceed the noise's own
 _CLEAR_BAND = 10.0
 _CANDIDATES = 4  # so the search looks past three tones
@@ -84,7 +86,7 @@ class Plan(NamedTuple):
 
 def make_plan(method: int, window: int, samples_per_symbol: float, matched_taps: Array, ahead: int) -> Plan:
     """Plan a search of `window` samples, of which the loop has yet to take the last `ahead`."""
-    size = 1 << (window - 1).bit_length()
+    size = power_of_two(window)
     bins = round(size / samples_per_symbol)
     response = symmetric_response(matched_taps, np.arange(-bins, bins + 1), size)
     near_to = window - ahead + min(round(40 * samples_per_symbol), ahead)
@@ -95,7 +97,7 @@ def make_plan(method: int, window: int, samples_per_symbol: float, matched_taps:
         method=method,
         window=window,
         size=size,
-        narrow_size=min(1 << (3 * bins - 1).bit_length(), size),
+        narrow_size=min(power_of_two(3 * bins), size),
         baud=1 / samples_per_symbol,
         response=(response / size).astype(np.float32),
         table=twiddles(2 * size),
@@ -233,10 +235,8 @@ def _search_bands(z: Array, plan: Plan, low: float, high: float, accept_tones: b
             continue
         if not stands_out and (attempt or plan.method == BAND):
             return
-        band = np.zeros(plan.narrow_size, np.complex64)
-        for k in range(-bins, bins + 1):  # reversed, which makes the next FFT an inverse one
-            band[-k] = spectrum[(middle + k) & (size - 1)] * plan.response[bins + k]
-        y, stride = fft(band, plan.narrow_size, plan.table), size / plan.narrow_size
+        y = narrow_band(spectrum, middle, plan.response, plan.narrow_size, plan.table)
+        stride = size / plan.narrow_size
         if plan.method == BAND:
             _measure(y, stride, centre / size, 0.0, plan, out)
             out.found, out.is_tone, out.power = True, False, energy / size / plan.window
@@ -246,7 +246,7 @@ def _search_bands(z: Array, plan: Plan, low: float, high: float, accept_tones: b
         first, last = max(low * size - middle, -0.35 * bins), min(high * size - middle, 0.35 * bins)
         line = highest_bin(lines, math.floor(4 * first), math.ceil(4 * last))
         carrier_bin = middle + int(np.rint(line / 4))
-        has_line = stands_above_floor(lines, line, _LINE_OVER_FLOOR, min(_FLOOR_BINS, int(1.4 * bins)))
+        has_line = stands_above_floor(lines, line, _LINE_OVER_FLOOR, min(FLOOR_BINS, int(1.4 * bins)))
         if has_tone and not has_line:  # a whistle beyond `low` or `high` has drowned the band
             _cut(spectrum, power, peak, tone_width)
             continue
@@ -286,7 +286,7 @@ def _search_sidebands(
     size, power, best, best_score = len(lines), np.zeros(0), 0.0, 0.0
     for attempt in range(_CANDIDATES):
         line = highest_bin(lines, int(2 * low * size), min(math.ceil(2 * high * size), size - 1))
-        if not stands_above_floor(lines, line, _AM_LINE_OVER_FLOOR, _FLOOR_BINS):
+        if not stands_above_floor(lines, line, _AM_LINE_OVER_FLOOR, FLOOR_BINS):
             break
         if attempt == 0:
             power = power_spectrum(fft(z, size, plan.table))
@@ -314,7 +314,7 @@ def _search_sidebands(
 # apart so that a first run compiles only the one that its mode needs.
 
 
-@kernel
+@fixed_kernel
 def search_bands(
     z: Array, step: int, windows: int, plan: Plan, low: float, high: float, accept_tones: bool, out: Finding
 ) -> int:
@@ -326,7 +326,7 @@ def search_bands(
     return windows
 
 
-@kernel
+@fixed_kernel
 def search_sidebands(
     z: Array, step: int, windows: int, plan: Plan, low: float, high: float, accept_tones: bool, out: Finding
 ) -> int:

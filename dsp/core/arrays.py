@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike, NDArray
 
-from dsp.core.jit import kernel, shared
+from dsp.core.jit import kernel, lean_kernel, shared
 from dsp.core.limits import SettingError
 
 Array = NDArray[Any]
@@ -55,10 +55,28 @@ def integers(name: str, values: ArrayLike, count: int = 2, *, empty: bool = True
     return x.astype(np.uint8)
 
 
+def joined(earlier: Array, later: Array) -> Array:
+    """Return one after the other. That costs no copy if nothing came earlier, as is usual in a stream."""
+    return np.concatenate((earlier, later)) if len(earlier) else later
+
+
 @shared
 def power_of(sample: complex) -> float:
     """|sample|², for use inside kernels."""
     return sample.real * sample.real + sample.imag * sample.imag
+
+
+@lean_kernel
+def ranked(values: Array, rank: int) -> float:
+    """Return np.sort(values)[rank], for use inside kernels. Counting is quickest for a few hundred values."""
+    for candidate in values:
+        below = not_above = 0
+        for n in range(len(values)):
+            below += values[n] < candidate
+            not_above += values[n] <= candidate
+        if below <= rank < not_above:
+            return float(candidate)
+    return np.nan
 
 
 def power(x: Array) -> float:

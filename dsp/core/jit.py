@@ -3,6 +3,8 @@
 | Decorator         | For a function that                                                        |
 |-------------------|----------------------------------------------------------------------------|
 | `@kernel`         | Python calls, usually once for a block of samples                          |
+| `@fixed_kernel`   | Python calls in the audio callback, with many arguments of unchanging types |
+| `@brief_kernel`   | Python calls in the audio callback, and that has very little to do         |
 | `@summing_kernel` | Python calls, and that spends its time in dot products                     |
 | `@common_kernel`  | both Python and kernels call, and that makes and returns no array          |
 | `@inner_kernel`   | only kernels call                                                          |
@@ -14,8 +16,10 @@ With the environment variable NUMBA_DISABLE_JIT=1 they all leave the function as
 that `print` and a debugger work inside it.
 """
 
+import contextlib
+import functools
 import gc
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any, TypeVar, cast
 
 import dsp.core.compiler  # noqa: F401 (it must come before numba)
@@ -55,6 +59,31 @@ def kernel(function: F, **options: Any) -> F:
         # Phase accumulators wrap around on purpose. Machine code does so in silence, but numpy warns.
         return np.errstate(over="ignore")(function)
     return cast(F, compiled_and_cached(function, _OPTIONS | options))
+
+
+def fixed_kernel(function: F) -> F:
+    """Make a kernel whose arguments' types are looked at in its first call only.
+
+    For a tuple of arrays and records, that takes numba longer than a block's arithmetic does. So no array
+    that a user made may be given to such a kernel.
+    """
+    dispatcher: Any = kernel(function)
+    entrances: list[Callable[..., Any]] = []
+
+    @functools.wraps(function)
+    def call(*arguments: Any) -> Any:
+        if entrances:
+            return entrances[0](*arguments)
+        result = dispatcher(*arguments)
+        entrances.append(dispatcher.get_overload(dispatcher.signatures[0]))
+        return result
+
+    return cast(F, call if compiling_enabled() else dispatcher)
+
+
+def brief_kernel(function: F) -> F:
+    """Make a kernel that keeps the interpreter's lock. To get that back can take longer than the work."""
+    return kernel(function, nogil=False)
 
 
 def common_kernel(function: F) -> F:
@@ -109,6 +138,7 @@ class _CompileListener(event.Listener):  # type: ignore[misc]
     """Reports each kernel, and holds off the garbage collector, which would add a tenth to the time."""
 
     callback: Callable[[], None] | None = None
+    watchers: tuple[Callable[[], None], ...] = ()
     _depth, _was_collecting = 0, False  # numba's lock lets only one thread compile
 
     def on_start(self, happening: Any) -> None:
@@ -118,8 +148,9 @@ class _CompileListener(event.Listener):  # type: ignore[misc]
             self._was_collecting, LinkedOnce.in_a_kernel = gc.isenabled(), is_kernel
             gc.disable()
         self._depth += 1
-        if self.callback and is_kernel:
-            self.callback()
+        for notify in (self.callback, *self.watchers):
+            if notify and is_kernel:
+                notify()
 
     def on_end(self, happening: Any) -> None:
         self._depth -= 1
@@ -136,3 +167,13 @@ event.register("numba:compile", _LISTENER)
 def on_compile(notify: Callable[[], None]) -> None:
     """Call `notify` whenever a kernel has to be compiled rather than loaded."""
     _LISTENER.callback = notify
+
+
+@contextlib.contextmanager
+def watching_compiles(notify: Callable[[], None]) -> Iterator[None]:
+    """Call `notify` too, within the `with` block."""
+    _LISTENER.watchers += (notify,)
+    try:
+        yield
+    finally:
+        _LISTENER.watchers = tuple(other for other in _LISTENER.watchers if other is not notify)

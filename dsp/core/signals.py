@@ -61,8 +61,15 @@ class Equalized:
     """Whether the equalizer had been trained on the present signal."""
     packet_starts: list[int]
     """The indexes in `after` at which a preamble has just ended."""
-    taps: Array
-    """The latest taps, half a symbol apart."""
+    stored_taps: Array
+    unit: float
+    """These two are as the equalizer holds them."""
+
+    @property
+    def taps(self) -> Array:
+        """The latest taps, half a symbol apart."""
+        real, imaginary = self.stored_taps[:, ::-1].astype(float)
+        return np.asarray((real + 1j * imaginary) / self.unit)
 
 
 @dataclass
@@ -80,8 +87,10 @@ class Symbols:
     """Samples a second."""
     delay: float = 0.0
     """The samples by which `times` lag the receiver's input."""
+    middles: Array | None = None
+    """The signal half a symbol before each, from a chain that leaves equalizing to the back end."""
     equalized: Equalized | None = None
-    """Given in the modes that have a preamble to train on. In BPSK it lags `values`."""
+    """Given in the modes that have a preamble to train on. The back end's lags `values`."""
     jumps: tuple[int, ...] = ()
     """The indexes at which the loop was put on another carrier. What came before is not of that signal."""
 

@@ -14,15 +14,15 @@ from typing import NamedTuple
 import numpy as np
 
 from dsp.carrier.loop_filter import loop_filter
-from dsp.core.arrays import Array, power
-from dsp.core.jit import common_kernel, summing_inline
+from dsp.core.arrays import Array, power_of
+from dsp.core.jit import common_kernel, kernel, summing_inline
 from dsp.core.trig import cos_sin
 from dsp.symbols.constellations import nearest
 
 FUTURE, PAST = 5, 11  # how many symbols the taps reach to each side; 32 taps just fill the vector unit
 TAPS = 2 * (FUTURE + PAST)
-_MAIN_TAP = TAPS - 1 - 2 * FUTURE  # the taps are stored in the order of their samples, the oldest first
-_UNIT_TAP = np.eye(TAPS, dtype=complex)[_MAIN_TAP]
+MAIN_TAP = TAPS - 1 - 2 * FUTURE  # the taps are stored in the order of their samples, the oldest first
+_UNIT_TAP = np.eye(TAPS, dtype=complex)[MAIN_TAP]
 
 # A normalized LMS step μ adds μ/2 to the noise. So μ starts large, and falls until it costs 0.04 dB.
 _FIRST_STEP, _LAST_STEP, _STEP_HALVES_AFTER = 0.15, 0.02, 300
@@ -91,7 +91,7 @@ def equalize(
     alpha, beta, drift, drive = state.alpha, state.beta, state.drift, frequency
     for k in range(start, stop):
         centre = 2 * k + 1
-        oldest = centre - _MAIN_TAP
+        oldest = centre - MAIN_TAP
         turns = phase * (1 / math.tau)
         cos, sin = cos_sin(np.float32(turns - np.rint(turns)))
         rotation = complex(cos, -sin)
@@ -128,27 +128,10 @@ def single_tap(gain: float) -> Array:
     return np.asarray(gain * _UNIT_TAP)
 
 
-def tap_inputs(x: Array, start: int, count: int) -> Array:
-    """Return a row for each of `count` symbols from `start`: the complex samples that its taps meet."""
-    oldest = 2 * start + 1 - _MAIN_TAP
-    i, q = x[:, oldest : oldest + 2 * count + TAPS - 2].astype(float)
-    return np.asarray((i + 1j * q)[2 * np.arange(count)[:, None] + np.arange(TAPS)])
-
-
-def fit_taps(inputs: Array, wanted: Array, prior: Array) -> Array:
-    """Return the taps for which inputs @ taps comes nearest to `wanted`, by regularized least squares.
-
-    A short training would fit 32 taps to its own noise. So the taps stay near `prior` except as far as
-    the interference between symbols stands above that noise.
-    """
-    residual, adjoint = wanted - inputs @ prior, inputs.conj().T
-    covariance, projection = adjoint @ inputs, adjoint @ residual
-    input_power = float(np.trace(covariance).real) / inputs.size + 1e-30
-
-    def solve(regularization: float) -> Array:
-        return np.linalg.solve(covariance + regularization * input_power * np.eye(TAPS), projection)
-
-    # The signal fills little over half of the band of these samples, so about 0.7·TAPS taps are free.
-    noise = power(residual - inputs @ solve(0.01)) * len(wanted) / (len(wanted) - 0.7 * TAPS)
-    interference = max(power(residual) - noise, 0.02 * noise) + 1e-12
-    return np.asarray(prior + solve(max(TAPS * noise / interference, 0.01)))
+@kernel
+def decision_error(points: Array, symbols: Array) -> float:
+    """Return the mean squared distance of the symbols from their nearest points."""
+    total = 0.0
+    for symbol in symbols:
+        total += power_of(symbol - points[nearest(points, symbol)])
+    return total / len(symbols)

@@ -5,7 +5,7 @@ It works on the whole band, before any narrow filter has smeared a short impulse
 
 import numpy as np
 
-from dsp.core.arrays import Array
+from dsp.core.arrays import Array, ranked
 from dsp.core.jit import kernel
 from dsp.core.limits import positive
 from dsp.core.state import record
@@ -47,13 +47,7 @@ def _blank(audio: Array, state: _State, cell_powers: Array, out: Array) -> None:
         if count == state.cell_length:
             cell_powers[state.next_cell] = energy / count
             state.next_cell, energy, count = (state.next_cell + 1) % _CELLS, 0.0, 0
-            usual = np.inf
-            for candidate in cell_powers:  # the median is the least that is not below half of them
-                rank = 0
-                for other in cell_powers:
-                    rank += other <= candidate
-                if 2 * rank > _CELLS and candidate < usual:
-                    usual = candidate
+            usual = ranked(cell_powers, _CELLS // 2)
     state.power, state.cell_energy, state.samples_in_cell, state.usual_power = power, energy, count, usual
     state.duration = duration
 

@@ -1,12 +1,11 @@
 """Takes out of real audio what no signal should hold: wild samples, DC and mains hum."""
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
 from dsp.core.arrays import Array
-from dsp.core.jit import kernel, shared
+from dsp.core.jit import brief_kernel, kernel, shared
 
 LARGEST_SAMPLE = 1e6
 """Nothing larger is audio, even in volts or in the counts of a 16-bit converter."""
@@ -18,7 +17,7 @@ _LIMIT_16_BIT, _LIMIT_8_BIT = 32_767 / 32_768, 127 / 128
 _LIMIT_A_LAW, _LIMIT_MU_LAW = 32_256 / 32_768, 32_124 / 32_768
 
 
-@kernel
+@brief_kernel
 def _repair(x: Array, lowest_clipped: float, highest_clipped: float) -> tuple[int, int]:
     low, high = np.float32(lowest_clipped), np.float32(highest_clipped)
     wild = clipped = 0
@@ -59,38 +58,37 @@ def repair(x: Array, from_card: bool = False) -> tuple[int, int]:
     return _repair(x, CLIPPING, LARGEST_SAMPLE) if from_card else _repair(x, _LIMIT_16_BIT, 1.0)
 
 
-class _Notch(NamedTuple):
-    """The coefficients of (1 + b1·z⁻¹ + z⁻²) / (1 + a1·z⁻¹ + a2·z⁻²)."""
-
-    b1: float
-    a1: float
-    a2: float
+@brief_kernel
+def fill_clipped(audio: Array, frames: Array) -> None:
+    """Put the audio, limited to full scale, into every channel of the first frames."""
+    for n in range(min(len(audio), len(frames))):
+        for channel in range(frames.shape[1]):
+            frames[n, channel] = min(max(audio[n], -1.0), 1.0)
 
 
 @shared
-def _notch(x: float, notch: _Notch, first: float, second: float) -> tuple[float, float, float]:
-    """Return the output, and the two memories for the next sample."""
+def _notch(x: float, cosine: float, r: float, first: float, second: float) -> tuple[float, float, float]:
+    """Return the output, and the two memories for the next sample. `cosine` is 2cos(ω)."""
     y = x + first
-    return y, (second + notch.b1 * x) - notch.a1 * y, x - notch.a2 * y
+    return y, (second - cosine * x) + r * cosine * y, x - r * r * y
 
 
 @kernel
-def _three_notches(
-    x: Array, sections: tuple[_Notch, ...], gain: float, state: tuple[float, ...], out: Array
-) -> tuple[float, ...]:
+def _three_notches(x: Array, cosines: Array, r: float, memories: Array, out: Array) -> None:
     """Run three notches in series, each in transposed direct form II.
 
     Their six memories are local variables, so that they stay in the processor's registers.
     """
-    dc, mains_50, mains_60 = sections
-    dc_1, dc_2, fifty_1, fifty_2, sixty_1, sixty_2 = state
+    dc, fifty, sixty, gain = cosines[0], cosines[1], cosines[2], r * r * r
+    dc_1, dc_2, fifty_1, fifty_2, sixty_1, sixty_2 = memories
     for n in range(len(x)):
         u = x[n] + 1e-20  # keeps the memories out of the slow denormal range in silence
-        v, dc_1, dc_2 = _notch(u, dc, dc_1, dc_2)
-        w, fifty_1, fifty_2 = _notch(v, mains_50, fifty_1, fifty_2)
-        y, sixty_1, sixty_2 = _notch(w, mains_60, sixty_1, sixty_2)
+        v, dc_1, dc_2 = _notch(u, dc, r, dc_1, dc_2)
+        w, fifty_1, fifty_2 = _notch(v, fifty, r, fifty_1, fifty_2)
+        y, sixty_1, sixty_2 = _notch(w, sixty, r, sixty_1, sixty_2)
         out[n] = gain * y if abs(y) > 1e-15 else 0  # silence stays silence
-    return dc_1, dc_2, fifty_1, fifty_2, sixty_1, sixty_2
+    for k, memory in enumerate((dc_1, dc_2, fifty_1, fifty_2, sixty_1, sixty_2)):
+        memories[k] = memory
 
 
 class HumFilter:
@@ -99,16 +97,14 @@ class HumFilter:
     _WIDTH_HZ = 12.0
 
     def __init__(self, rate: float) -> None:
-        r = math.exp(-math.pi * self._WIDTH_HZ / rate)
-        twice_cosines = [2 * math.cos(math.tau * hz / rate) for hz in (0, 50, 60)]
-        self._sections = tuple(_Notch(b1=-c, a1=-r * c, a2=r * r) for c in twice_cosines)
-        self._gain = r**3
+        self._r = math.exp(-math.pi * self._WIDTH_HZ / rate)
+        self._twice_cosines = np.array([2 * math.cos(math.tau * hz / rate) for hz in (0, 50, 60)])
         self.reset()
 
     def reset(self) -> None:
-        self._state: tuple[float, ...] = (0.0,) * 6
+        self._memories = np.zeros(6)
 
     def process(self, audio: Array) -> Array:
-        out = np.empty_like(audio)
-        self._state = _three_notches(audio, self._sections, self._gain, self._state, out)
+        out = np.empty(len(audio), audio.dtype)
+        _three_notches(audio, self._twice_cosines, self._r, self._memories, out)
         return out

@@ -56,7 +56,7 @@ def tune_band_pass(low_pass: Array, radians_per_sample: float, taps: Array) -> N
 
 @merged
 def apply_band_pass(z: Array, taps: Array, out: Array) -> None:
-    """Fill `out` with z filtered by the complex taps that `tune_band_pass` made."""
+    """Fill `out` with z filtered by complex taps in two rows, such as `tune_band_pass` makes."""
     by_imaginary_taps = np.empty(len(out), np.complex64)
     apply_fir(z, taps[0], out)
     apply_fir(z, taps[1], by_imaginary_taps)

@@ -5,7 +5,6 @@ wrap at 2π, and it is as exact after a day as at the start.
 """
 
 import math
-from fractions import Fraction
 
 import numpy as np
 
@@ -76,7 +75,11 @@ class Oscillator:
     @frequency.setter
     def frequency(self, hz: float) -> None:
         self._frequency = number("frequency", hz)
-        self._step = round(Fraction(self._frequency) / Fraction(self.rate) * _TURN) % _TURN
+        # Whole numbers keep all 64 bits of the step, where a float has 53.
+        cycles, seconds = self._frequency.as_integer_ratio()
+        samples, rate_seconds = self.rate.as_integer_ratio()
+        twice_step = 2 * _TURN * cycles * rate_seconds // (seconds * samples)
+        self._step = (twice_step + 1) // 2 % _TURN
 
     @property
     def phase(self) -> float:

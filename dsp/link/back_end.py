@@ -1,4 +1,4 @@
-"""The part of a receiver that has no deadline: the decoder and the meters.
+"""The part of a receiver that has no deadline: the packets' equalizer, the meters and the decoder.
 
 In a live station the `Receiver` runs in the audio callback, and this runs in the worker thread.
 """
@@ -9,15 +9,17 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from dsp.carrier.detectors import DETECTORS
-from dsp.core.arrays import Array
+from dsp.core.arrays import Array, vector
 from dsp.core.names import resolve_name
 from dsp.core.spelling import spelt
 from dsp.framing.base import BitCounts, Message
+from dsp.link.equalizer.running import packet_equalizer
 from dsp.link.meters import Meters, Status
 from dsp.link.meters.level import LevelMeter
 from dsp.link.receiver import Receiver
 from dsp.link.reception import Reception
 from dsp.link.settings import Link, LoopSettings
+from dsp.timing.recovery import Strobes
 
 if TYPE_CHECKING:
     from dsp.link.chains.air_stage import AirStage
@@ -45,7 +47,7 @@ class BackEnd:
     def __init__(self, receiver: Receiver) -> None:
         self.receiver, self._levels = receiver, LevelMeter(receiver.link.rate)
         self._start_decoding()
-        self._meters = Meters(receiver)
+        self._meters, self._packets = Meters(receiver), packet_equalizer(receiver.link)
         self._mains_hz: float | None = None
         self._foreign_in_audio: float | None = None
         self.foreign_hz: float | None = None
@@ -85,7 +87,7 @@ class BackEnd:
     def follow(self, receiver: Receiver) -> list[Message]:
         """Go on with a new receiver. On the same link the decoder stays, with any file in progress."""
         old, self.receiver, self._meters = self.receiver, receiver, Meters(receiver)
-        self._chosen_bandwidth = None
+        self._packets, self._chosen_bandwidth = packet_equalizer(receiver.link), None
         if not (self.block_stage and receiver.link == old.link):  # times count from each receiver's start
             self._levels = LevelMeter(receiver.link.rate)
         if receiver.link == old.link:
@@ -95,25 +97,50 @@ class BackEnd:
         return messages
 
     def receive(self, samples: Array) -> list[Message]:
-        """Run the receiver and then this on a block. It is for work offline, where one thread does both."""
-        return self.process(self.receiver.process(samples))
+        """Take a block from the device to its messages, with one line for each box of the diagram.
+
+        Offline, one thread does it all. Live, the callback runs the first half as `Receiver.run`, and the
+        worker runs the second as `process`.
+        """
+        receiver = self.receiver
+        samples = vector("audio", samples, receiver.front_end.sample_type)
+        audio, shift = receiver.front_end.process(samples)  # resampler, or tuner
+        z = receiver.analytic.process(audio)  # hum filter and Hilbert filter
+        reception = receiver.demodulate(audio, z, shift)  # carrier loop, matched filter and symbol timing
+        # Live, the ring stands here.
+        self._equalize(reception)  # from a packet's preamble to its end
+        self._measure(reception)  # level, carrier, SNR and clock
+        return self._decode(reception)  # symbols to bits, and bits to text, frames or files
 
     def receive_rest(self) -> list[Message]:
-        """End such work, and return the messages that were still on their way."""
+        """End the work of `receive`, and return the messages that were still on their way."""
         messages = self.process(self.receiver.process(np.zeros(0, np.float32), is_last=True))
         return messages + self.process(self.receiver.flush()) + self.finish()
 
     def process(self, reception: Reception) -> list[Message]:
-        if self.block_stage:
-            self._levels.add(reception.input, self.block_stage.lock_time)
-            return self.block_stage.process(reception)
-        self._meters.add(reception)
-        self._levels.add(reception.input, self._meters.lock_time)
-        self._mains_hz = reception.mains_hz
+        self._equalize(reception)
+        self._measure(reception)
+        return self._decode(reception)
+
+    def _equalize(self, reception: Reception) -> None:
+        symbols = reception.symbols
+        if self._packets and symbols.middles is not None:
+            self._packets.adapting = self.receiver.settings.equalizer and self.receiver.chain.has_aids
+            strobes = Strobes(symbols.values, symbols.middles, symbols.times)
+            symbols.equalized = self._packets.process(strobes, ending=reception.is_tail)
+
+    def _measure(self, reception: Reception) -> None:
+        if not self.block_stage:
+            self._meters.add(reception)
+        self._levels.add(reception.input, (self.block_stage or self._meters).lock_time)
+        self._mains_hz, self._chosen_bandwidth = reception.mains_hz, reception.bandwidth
         if reception.foreign_hz != self._foreign_in_audio:
             self._foreign_in_audio = foreign = reception.foreign_hz
             self.foreign_hz = foreign and foreign + reception.shift_at(reception.start)
-        self._chosen_bandwidth = reception.bandwidth
+
+    def _decode(self, reception: Reception) -> list[Message]:
+        if self.block_stage:
+            return self.block_stage.process(reception)
         messages = self.decoder.process(reception.symbols)
         self._meters.decoded = self.decoder.working
         return messages

@@ -1,6 +1,6 @@
 """The receiver, which runs in the audio callback: a device's samples in, and a `Reception` out.
 
-docs/reference/receiver.md has the block diagrams.
+`BackEnd.receive` shows the whole way of a block, and docs/reference/receiver.md has the diagrams.
 """
 
 from dataclasses import dataclass, replace
@@ -12,6 +12,7 @@ from dsp.core.arrays import Array, vector
 from dsp.core.limits import SettingError
 from dsp.core.names import resolve_name
 from dsp.link.chains.base import Chain
+from dsp.link.input.analytic import AnalyticFilter
 from dsp.link.input.front_end import FrontEnd
 from dsp.link.modes import BARE, COHERENT
 from dsp.link.reception import Reception
@@ -47,7 +48,7 @@ class Description:
 
 
 class Receiver:
-    """Runs a front end, and then the mode's chain, or the bare loop's if the settings ask for that.
+    """Runs a front end, a Hilbert filter, and the mode's chain or, if the settings ask, the bare loop's.
 
     Args:
         link: The signal.
@@ -63,6 +64,7 @@ class Receiver:
         self.link = link
         self.front_end = FrontEnd(link, settings, input_rate)
         self.chain = chain = (settings.chain or _chain_for(link, settings))(link, settings)
+        self.analytic = AnalyticFilter(link, settings.hilbert, may_blank=chain.has_aids)
         self.delay, self.symbol_delay, self.lookahead = chain.delay, chain.symbol_delay, chain.lookahead
         self.description = Description(
             link, settings, chain.delay, chain.symbol_delay, chain.lookahead, chain.nominal_delay
@@ -71,22 +73,28 @@ class Receiver:
 
     def process(self, samples: ArrayLike, is_last: bool = False) -> Reception:
         """Take the next block. After the last one, call `flush`."""
-        samples = vector("audio", samples, self.front_end.sample_type)
+        return self.run(vector("audio", samples, self.front_end.sample_type), is_last)
+
+    def run(self, samples: Array, is_last: bool = False) -> Reception:
+        """Do the same for samples that have been checked already."""
         audio, shift = self.front_end.process(samples, is_last)
-        return self._demodulate(audio, shift)
+        return self.demodulate(audio, self.analytic.process(audio), shift)
 
     def flush(self) -> Reception:
         """Return what is still inside the chain's filters at the end of the input."""
         self.chain.ending = True
-        reception = self._demodulate(np.zeros(self.chain.tail, np.float32), shift=None)
-        reception.input, symbols = reception.input[:0], reception.symbols
+        silence = np.zeros(self.chain.tail, np.float32)
+        reception = self.demodulate(silence, self.analytic.process(silence), shift=None)
+        reception.input, reception.is_tail = reception.input[:0], True
+        symbols = reception.symbols
         # The input's end has cut off the last pulses, so their bits cannot be judged.
         last_whole = reception.start - self.link.samples(self.link.pulse.span / 2)
         symbols.locked = symbols.locked & (symbols.times - self.symbol_delay <= last_whole + 1)
         return reception
 
-    def _demodulate(self, audio: Array, shift: Array | None) -> Reception:
-        reception = self.chain.process(audio)
+    def demodulate(self, audio: Array, z: Array, shift: Array | None) -> Reception:
+        """Run the chain, and mark its result with what the back end needs to know of the input."""
+        reception = self.chain.process(audio, z)
         reception.shift = shift
         reception.symbols.rate, reception.symbols.delay = self.link.rate, self.symbol_delay
         reception.follows_gap, self._gap = self._gap, False

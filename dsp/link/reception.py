@@ -42,6 +42,8 @@ class Reception:
     """The supervisor's changes of state, each stamped with its sample."""
     found_carrier: float | None = None
     """Where the search finds the signal, in Hz. Only a bare loop gives it, since others are put there."""
+    is_tail: bool = False
+    """Whether this is what was still inside the filters when the input ended."""
     follows_gap: bool = False
     """Whether samples were lost just before this block."""
     shift: Array | None = None

@@ -155,7 +155,6 @@ def run_for(frames):
 
 hang = False
 station = Stream(PortAudioDevice("pulse"), 8000, listen)
-station.warm_up()
 station.start()
 run_for(4000)
 (pathlib.Path.home() / ".asoundrc").write_bytes(b'pcm.later {type pulse} pcm."Ger\\xe4t" {type pulse}')

@@ -62,7 +62,7 @@ def test_the_recording_is_whole_when_the_loop_raises():
     x = bpsk(1).astype(np.float32)
     soundfile.write("in.wav", x, 8000, "FLOAT")
     listening = station(FileDevice(AudioReader("in.wav")), Recorder("raw.wav"))
-    listening.receiver.process = lambda audio: 1 / 0
+    listening.receiver.run = lambda audio: 1 / 0
     with pytest.raises(Fault, match="ZeroDivision"):
         run_to_the_end(listening)
     np.testing.assert_array_equal(read("raw.wav"), x)
@@ -71,8 +71,8 @@ def test_the_recording_is_whole_when_the_loop_raises():
 def test_the_input_is_recorded_while_the_loop_hangs():
     device, go, calls = HandCranked(), threading.Event(), []
     with station(device, Recorder("raw.wav")) as listening:
-        process = listening.receiver.process
-        listening.receiver.process = lambda audio: calls.append(go.wait(60)) or process(audio)
+        process = listening.receiver.run
+        listening.receiver.run = lambda audio: calls.append(go.wait(60)) or process(audio)
         listening.start()
         callback = threading.Thread(target=device.feed, args=(bpsk(0.025),))
         callback.start()

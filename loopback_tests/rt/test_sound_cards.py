@@ -41,7 +41,6 @@ def install(monkeypatch):
 
 def silent_listener(device):
     station = Stream(device, 8000, listen=lambda heard: False)
-    station.warm_up()
     return station
 
 
@@ -205,7 +204,6 @@ def test_a_callback_that_never_returns_meets_a_deadline(install, monkeypatch, li
     release, behind = threading.Event(), not live
     device = PortAudioDevice() if live else FileDevice(Zeros())
     station = Stream(device, 8000, listen=lambda heard: release.wait(), reader_behind=lambda: behind)
-    station.warm_up()
     station.start()
     wait_for(lambda: station.in_callback)
     for _ in range(10 if behind else 0):  # waiting for a slow reader is no fault

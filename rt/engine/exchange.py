@@ -63,8 +63,6 @@ class Exchange:
         """Yield the input block by block. The devices run until it ends or the generator is closed."""
         try:
             for stream in self._streams:
-                stream.warm_up()
-            for stream in self._streams:
                 stream.start()
             while True:
                 running = all_running(self._streams)

@@ -66,7 +66,7 @@ class InputCallback:
 
     def _receive(self, samples: Array) -> bool:
         self._receiver_sound = False
-        reception = self.receiver.process(samples)
+        reception = self.receiver.run(samples)
         self._receiver_sound = True
         if self._loudspeaker:
             self._loudspeaker.push(reception.output)

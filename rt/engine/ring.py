@@ -8,7 +8,7 @@ from typing import Generic, TypeVar
 
 import numpy as np
 
-from dsp.core.arrays import Array
+from dsp.core.arrays import Array, joined
 from dsp.filters.resample import Resampler
 
 T = TypeVar("T")
@@ -100,9 +100,10 @@ class Bridge:
 
     def pull(self, count: int) -> Array:
         """Return the next `count` samples, with silence for those that have not come."""
-        fresh = [self._blocks.popleft() for _ in range(len(self._blocks))]
-        resampler = self._resampler
-        held = np.concatenate([self._held, *(map(resampler.process, fresh) if resampler else fresh)])
+        held, resampler = self._held, self._resampler
+        while self._blocks:
+            fresh = self._blocks.popleft()
+            held = joined(held, resampler.process(fresh) if resampler else fresh)
         if resampler:
             wanted = count + round(self._reserve)
             if self._filling and len(held) >= wanted:

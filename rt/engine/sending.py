@@ -1,33 +1,18 @@
 """A transmitter on a device."""
 
 import contextlib
-import functools
 from collections.abc import Callable
 
 import numpy as np
 
 from dsp.channels.cable import Channel
 from dsp.core.arrays import Array
-from dsp.link.settings import Link
-from dsp.link.sources import message_source
 from dsp.link.transmitter import Transmitter
 from rt.devices.base import Device
 from rt.engine.impaired import Impaired
 from rt.engine.ring import Bridge
 from rt.engine.stream import Heard, Speak, Stream, all_running
-
-
-@functools.cache
-def warm_up_transmitter(mode: str) -> None:
-    """Take scratch transmitters down every path, so that the callback finds each kernel ready."""
-    link = Link.of(mode)
-    transmitter = Transmitter(link)
-    transmitter.generate(link.samples(4))
-    transmitter.inject_error()
-    transmitter.generate(link.samples(4))
-    if link.mode.has_symbols:  # a message is framed piece by piece, as it is sent
-        transmitter = Transmitter(link, source=message_source(link, b"warm-up"))
-        transmitter.generate(transmitter.length or 0)
+from rt.engine.warm_up import warm_up
 
 
 class Playback:
@@ -138,18 +123,16 @@ class Sending:
 
     def replace(self, transmitter: Transmitter) -> None:
         """Fade over to another transmitter, whose kernels are loaded here first."""
-        warm_up_transmitter(transmitter.link.mode.name)
+        warm_up(transmitter.link.mode.name, full=False)
         self.stream.changes.append(lambda: setattr(self, "_next", transmitter))
 
     def warm_up(self) -> None:
         """Load the kernels that the callback will need. `start` does it if nobody has."""
-        if isinstance(self.signal, Transmitter):
-            warm_up_transmitter(self.signal.link.mode.name)
+        modes = [self.signal.link.mode.name] if isinstance(self.signal, Transmitter) else []
+        warm_up(*modes, full=False)
         if self.impairments and not self.stream.frames:
             self.impairments.process(np.zeros(256, np.float32))
             self.impairments.reset()
-        for stream in self._streams:
-            stream.warm_up()
 
     def start(self) -> None:
         self.warm_up()

@@ -14,14 +14,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from dsp.core.arrays import Array
+from dsp.core.arrays import Array, joined
 from dsp.core.limits import SettingError
 from dsp.core.spelling import spelt
-from dsp.filters.cleaning import repair
+from dsp.filters.cleaning import fill_clipped, repair
 from dsp.filters.resample import SameRate, converter
 from rt.devices.base import Device, Flags
 from rt.engine.channels import ChannelPicker, IqPair, LookAheadPicker
 from rt.engine.timekeeping import CallbackTimes, LossDetector, Stall, Watchdog
+from rt.engine.warm_up import warm_up
 from rt.errors import Fault
 
 # A sound card's block is due in 16 ms. A file's holds up to 16 s of audio, and may have to compile first.
@@ -152,15 +153,9 @@ class Stream:
     def is_clipping(self) -> bool:
         return self.clipped > max(_FEWEST_CLIPPED, _LEAST_CLIPPED_SHARE * self.frames)
 
-    def warm_up(self) -> None:
-        """Load the kernels that the callback will need."""
-        block = np.zeros(16, np.float32)
-        repair(block, from_card=self.device.live)
-        converter(2, 1).process(block)
-        if self._picker:
-            ChannelPicker(8000, 8000, 2, None).pick(np.zeros((1024, 2), np.float32), False)
-
     def start(self) -> None:
+        if self.device.paced:
+            warm_up()
         self.device.start(self.callback)
         self._started = True
 
@@ -266,9 +261,9 @@ class Stream:
     def _clean(self, mono: Array) -> Array:
         """Repair one channel, count what was wrong with it, and return it at the chain's rate."""
         values = mono.view(np.float32)  # I and Q count as a sample each
-        wild, clipped = repair(values, from_card=self.device.live)
+        wild, at_full_scale = repair(values, from_card=self.device.live)
         self.repaired += wild
-        self.clipped += clipped if self.device.can_clip else 0
+        self.clipped += at_full_scale if self.device.can_clip else 0
         if len(mono) and mono[-1]:
             self.silent = 0
         else:
@@ -281,12 +276,11 @@ class Stream:
             wanted = math.ceil((count - len(self._unplayed)) * self._rate / self.device.rate)
             audio = speak(wanted)
             self._signal_ended = len(audio) < wanted
-            pieces = [self._unplayed, self._to_device.process(audio)]
+            self._unplayed = joined(self._unplayed, self._to_device.process(audio))
             if self._signal_ended:
-                pieces.append(self._to_device.flush())
-            self._unplayed = np.concatenate(pieces)
+                self._unplayed = joined(self._unplayed, self._to_device.flush())
         block, self._unplayed = self._unplayed[:count], self._unplayed[count:]
-        played[: len(block)] = np.minimum(np.maximum(block, -1), 1)[:, None]
+        fill_clipped(np.ascontiguousarray(block, np.float32), played)
         return len(block)
 
 

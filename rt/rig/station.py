@@ -23,7 +23,7 @@ from rt.engine.loudspeaker import Loudspeaker
 from rt.engine.receiving import EndOfInput, InputCallback, RingItem
 from rt.engine.ring import Ring
 from rt.engine.stream import Capture, Stream, all_running
-from rt.engine.warm_up import warm_up as warm_up
+from rt.engine.warm_up import warm_up
 from rt.engine.worker import Worker
 from rt.sinks.base import InputFormat, Sink
 from rt.sinks.queues import InThread
@@ -32,6 +32,11 @@ S = TypeVar("S", bound=Sink[Any])
 
 # Each block makes two items. In real time that is 16 s of blocks; otherwise a block holds up to 16 s.
 _PACED_ITEMS, _FAST_ITEMS = 2048, 6
+
+
+def _warm_up_for(receiver: Receiver) -> None:
+    bare = not receiver.chain.has_aids
+    warm_up(receiver.link.mode.name, full=not bare, bare=bare)
 
 
 class ReceivingStation:
@@ -209,7 +214,7 @@ class ReceivingStation:
             change = functools.partial(self.receiver.configure, settings)
         else:
             receiver = Receiver(link, settings, self.device.rate)
-            warm_up(link.mode.name, settings.bare)
+            _warm_up_for(receiver)
             self.receiver, change = receiver, functools.partial(self._callback.replace, receiver)
         self.settings = settings
         self.stream.changes.append(change)
@@ -224,18 +229,18 @@ class ReceivingStation:
 
     # From start to close.
 
+    def warm_up(self) -> None:
+        """Load the kernels now, so that `start` is quick. It does so itself if nobody has."""
+        if self.device.paced:
+            _warm_up_for(self.receiver)
+
     def start(self) -> None:
-        self._warm_up(self.stream)
+        self.warm_up()
         self._started = True
         self._worker.start()
         self._start_input()
         for output in self._streams()[1:]:
             output.start()
-
-    def _warm_up(self, stream: Stream) -> None:
-        if stream.device.paced:
-            warm_up(self.link.mode.name, self.settings.bare)
-            stream.warm_up()
 
     def _start_input(self) -> None:
         self._ring.capacity = _PACED_ITEMS if self.device.paced else _FAST_ITEMS
@@ -261,8 +266,9 @@ class ReceivingStation:
         """
         receiver = Receiver(self.link, self.settings)
         stream, callback = self._open(device, receiver, channel=None, duplex=False)
-        self._warm_up(stream)
-        # A duplex stream is kept for its output, and its callback only stops station.
+        if device.paced:
+            _warm_up_for(receiver)
+        # A duplex stream is kept for its output, and its callback only stops listening.
         self._stop_input(keep_stream=self.stream is self._output)
         self._earlier_seconds = self.seconds
         self._earlier_dropouts += 0 if self.stream is self._output else self.stream.dropouts

@@ -42,7 +42,7 @@ class Piece(NamedTuple):
             start=max(block.start - delay, 0),
             loop=reception.loop,
             part=part,
-            symbols=replace(reception.symbols, equalized=None),
+            symbols=replace(reception.symbols, middles=None, equalized=None),
             lock_states=[(sample + block.start - reception.start, locked) for sample, locked in changes],
         )
 

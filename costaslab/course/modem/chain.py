@@ -91,6 +91,7 @@ class TeachingChain(Chain):
         self.blocks, self._equalizer_delay = blocks, equalizer_delay
         self._has_loop = bool(settings.demodulator) or not link.mode.equalized
         self._ours = Receiver(link, replace(settings, chain=None) if self._has_loop else LoopSettings()).chain
+        self.has_aids = self._ours.has_aids
         self.demodulator = getattr(self._ours, "demodulator", None)
         self.delay, self.symbol_delay = self._ours.delay, self._ours.symbol_delay
         self.nominal_delay = self._ours.nominal_delay
@@ -118,11 +119,11 @@ class TeachingChain(Chain):
         gain = float(np.abs(symbols.values[-1:]).sum())
         return gain if gain > _LARGEST_PLAIN_GAIN else 1.0
 
-    def process(self, audio: Array) -> Reception:
+    def process(self, audio: Array, z: Array) -> Reception:
         self._ours.ending = self.ending
-        reception = self._ours.process(audio)
-        z = reception.output if self._has_loop else self._mixed_down(audio)
-        strobes = self.blocks["timing"].run_or_fall_silent(self._sample_level.process(z))
+        reception = self._ours.process(audio, z)
+        baseband = reception.output if self._has_loop else self._mixed_down(audio)
+        strobes = self.blocks["timing"].run_or_fall_silent(self._sample_level.process(baseband))
         symbols, times = self._symbol_level.process(strobes.values[:, 0]), reception.start + strobes.at
         verdicts: list[tuple[int, bool]] = []
         if "qam" in self.blocks:

@@ -14,7 +14,7 @@ from dsp.filters.fir import Delay
 from dsp.filters.oscillator import Oscillator
 from dsp.link.chains.base import Chain
 from dsp.link.chains.loop_signals import Sampled
-from dsp.link.input.analytic import AnalyticFilter
+from dsp.link.input.analytic import analytic_delay
 from dsp.link.reception import Reception
 from dsp.link.settings import Link, LoopSettings
 
@@ -22,16 +22,15 @@ from dsp.link.settings import Link, LoopSettings
 class AirChain(Chain):
     def __init__(self, link: Link, settings: LoopSettings) -> None:
         super().__init__(link, settings)
-        self._analytic = AnalyticFilter(link.rate, settings.hilbert)
         self._oscillator = Oscillator(link.rate, link.carrier)
-        self.delay = self.symbol_delay = self.tail = self._analytic.delay
+        self.delay = self.symbol_delay = self.tail = analytic_delay(link)
         self._audio_line = Delay(self.delay, np.float32)
         self._count = 0
 
-    def process(self, audio: Array) -> Reception:
+    def process(self, audio: Array, z: Array) -> Reception:
         start, count = self._count, len(audio)
         self._count += count
-        output = self._analytic.process(audio) * self._oscillator.generate(count).conj()
+        output = z * self._oscillator.generate(count).conj()
         no_flags = np.zeros(0, bool)
         return Reception(
             start=start,

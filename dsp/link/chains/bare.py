@@ -26,8 +26,7 @@ from dsp.link.chains.demodulators import bare_demodulator, measure_delay, tuned_
 from dsp.link.chains.loop_signals import Sampled
 from dsp.link.chains.symbol_stage import SymbolBlock, SymbolStage, baseband_between, filter_and_sample
 from dsp.link.chains.timing_aid import TimingAid
-from dsp.link.equalizer.running import packet_equalizer
-from dsp.link.input.analytic import AnalyticFilter
+from dsp.link.input.analytic import analytic_delay
 from dsp.link.lock.alignment import LockDetector, add_input, add_outputs, end_interval
 from dsp.link.lock.supervisor import Carrier, Evidence, State
 from dsp.link.reception import Reception
@@ -94,6 +93,8 @@ def _run_path(
 
 
 class BareChain(SupervisedChain):
+    has_aids = False
+
     def __init__(self, link: Link, settings: LoopSettings) -> None:
         if settings.bare and not link.mode.has_bare_loop:
             raise SettingError(
@@ -102,13 +103,12 @@ class BareChain(SupervisedChain):
         super().__init__(link, settings, search_ahead=0)
         # With no feedback every loop is only a mixer, so ours stands in for a user's that is to be open.
         self.demodulator = (tuned_loop if settings.open_loop else bare_demodulator)(link, settings)
-        self._analytic, self._stage = AnalyticFilter(link.rate, settings.hilbert), SymbolStage(link)
+        self._stage = SymbolStage(link)
         self.delay = measure_delay(self.demodulator, link, settings.amplitude)
         self.symbol_delay = self.delay + self._stage.delay
         self.tail = self.symbol_delay + link.samples(0.25) + 3
-        self._timing_aid = TimingAid(link, self._stage, self._input, 0, self.delay - self._analytic.delay)
+        self._timing_aid = TimingAid(link, self._stage, self._input, 0, self.delay - analytic_delay(link))
         self._audio_line = Delay(self.delay, np.float32)
-        self._packets = packet_equalizer(link)
         self._phase_offset = 0.0
         self._neighbours = record(_Neighbours)
         self._leveller = Agc(link.rate, _LEVELLING_SECONDS, ceiling=_LEVELLING_CEILING)
@@ -128,30 +128,28 @@ class BareChain(SupervisedChain):
             self.demodulator.loop.retune(settings.design(self.link))
             if settings.open_loop:
                 self.demodulator.loop.open()
-        if self._packets:
-            self._packets.adapting = False
 
     def restart(self, near: float | None) -> None:
         self.demodulator.reset()
         # The demodulator's nominal ramp now starts afresh, while the receiver's goes on.
-        self._phase_offset = -math.tau * (self.link.carrier / self.link.rate * int(self._detector.now) % 1)
+        self._phase_offset = -math.tau * (self.link.carrier / self.link.rate * self._detector.now % 1)
         self._detector.start_phase = self._phase_offset
         super().restart(near)
 
-    def process(self, audio: Array) -> Reception:
-        start, count = int(self._detector.now), len(audio)
+    def process(self, audio: Array, z: Array) -> Reception:
+        start, count = self._detector.now, len(audio)
         loop_input = audio
         if self.settings.levelled:
             rms = self.settings.amplitude * (self.link.mean_square_message / 2) ** 0.5
             loop_input = self._leveller.process(audio).real * np.float32(rms)
         trace = self.demodulator.process(loop_input)
         self._phase = trace.phase + self._phase_offset
-        self._z = self._analytic.process(audio)
-        self._input.add(self._z)
+        self._z = z
+        self._input.add(z)
         self._block, self._strobes = self._stage.begin(start, count), 0
         output = baseband_between(self._block, start, start + count)
         output.real, output.imag = trace.i, trace.q
-        locked, detected = self._supervise(count)
+        locked, detected = self._supervise(count, len(self._block.strobes.times))
         strobes = self._block.strobes.first(self._strobes)
         found = self._supervisor.carrier
         return self._reception(
@@ -163,13 +161,7 @@ class BareChain(SupervisedChain):
             loop=Sampled(output, self._phase, trace.drive),
             filtered=self._stage.end(self._block)[1],
             find_error=partial(DETECTORS[self.link.mode.detector].error, output.real, output.imag),
-            symbols=Symbols(
-                values=strobes.symbols,
-                times=strobes.times,
-                locked=locked,
-                carrier_detected=detected,
-                equalized=self._packets.process(strobes, self.ending) if self._packets else None,
-            ),
+            symbols=Symbols(strobes.symbols, strobes.times, locked, detected, middles=strobes.middles),
         )
 
     def _run(self) -> tuple[bool, int]:
@@ -187,11 +179,11 @@ class BareChain(SupervisedChain):
             # A wide loop stays aligned even as it slips, since it follows the noise.
             carrier = carrier._replace(tolerance=min(carrier.tolerance, _SLIPPING * link.baud))
         # A false lock in QPSK lies a quarter of the baud rate away, so the band can rule it out.
-        return Evidence(carrier and carrier._replace(is_certain=True), vco, float(detector.alignment))
+        return Evidence(carrier and carrier._replace(is_certain=True), vco, detector.alignment)
 
     def _steer(self, jump: Carrier | None, earlier: State) -> None:
         """A bare loop takes no orders, but the symbol timing after it does."""
-        now = int(self._detector.now)
+        now = self._detector.now
         if self.link.mode.has_symbols and self.link.constellation.symmetry == 2:
             if jump and not earlier.is_lock:
                 self._timing_aid.start(jump, now)

@@ -18,7 +18,10 @@ _LEVEL_FALL, _LEVEL_RISE = 0.5, 1.5  # in power; over an interval, noise itself 
 
 
 class Chain(ABC):
-    """Takes the input, and gives a `Reception`. The result must not depend on how the input is cut."""
+    """Takes the audio and its analytic signal z, and gives a `Reception`.
+
+    The result must not depend on how the input is cut.
+    """
 
     delay: int
     """The samples from the input to `Reception.output`."""
@@ -30,6 +33,8 @@ class Chain(ABC):
     """The part of `delay` that files leave off, so that their output lines up with the input."""
     nominal_delay = 0
     """The samples by which the nominal ramp, which `Reception.phase` leaves out, lags the output."""
+    has_aids = True
+    """If not, no noise blanker stands before it, and no adapting equalizer behind it."""
 
     def __init__(self, link: Link, settings: LoopSettings) -> None:
         self.link, self.settings = link, settings
@@ -37,7 +42,7 @@ class Chain(ABC):
         """Set when the input has ended. The zeros that push the rest out are no reason to drop the lock."""
 
     @abstractmethod
-    def process(self, audio: Array) -> Reception: ...
+    def process(self, audio: Array, z: Array) -> Reception: ...
 
     def decoder(self) -> Decoder:
         """Return a new decoder for this chain's symbols."""
@@ -102,35 +107,34 @@ class SupervisedChain(Chain):
         self._start_supervising()
         self._steer(None, earlier)
 
-    def _supervise(self, samples: int) -> tuple[Array, Array]:
+    def _supervise(self, samples: int, most_symbols: int) -> tuple[Array, Array]:
         """Take the signal path through a block of that many samples, which is in the input's history.
 
         Return, for each symbol, whether the receiver was locked and whether a carrier was detected.
         """
         detector = self._detector
-        block_end = int(detector.now) + samples
-        flags, counts = [], []  # the state during each run of the path, and how many symbols the run gave
+        block_end = detector.now + samples
+        locked, detected = np.empty(most_symbols, bool), np.empty(most_symbols, bool)
         symbols, finished = 0, False
         while not finished:
             if self.ending:
-                self._call_supervisor_when(intervals=samples + int(detector.quiet_intervals))
+                self._call_supervisor_when(intervals=samples + detector.quiet_intervals)
             elif self._supervisor.state is State.SEARCHING and detector.end <= block_end:
                 self._search_ahead(block_end)
             finished, count = self._run()
-            flags.append((self._supervisor.state.is_lock, self._carrier_detected))
-            counts.append(count - symbols)
+            locked[symbols:count] = self._supervisor.state.is_lock
+            detected[symbols:count] = self._carrier_detected
             symbols = count
             if detector.decision_due:
                 detector.decision_due = finished = False
                 if self._decide():
                     self._jumps.append(symbols)
-        per_symbol = np.array(flags).T.repeat(counts, axis=1)
-        return per_symbol[0], per_symbol[1]
+        return locked[:symbols], detected[:symbols]
 
     def _search_ahead(self, block_end: int) -> None:
         """The search needs only the input, so it can tell at once how far the path may run undisturbed."""
         detector = self._detector
-        first_end, step = int(detector.end), int(detector.interval)
+        first_end, step = detector.end, detector.interval
         count = (block_end - first_end) // step + 1
         may_wait = step == self.link.samples(self.link.mode.search_window // 4) and not self._has_news
         empty = self._search.empty_windows(first_end, step, count) if may_wait else 0
@@ -150,8 +154,8 @@ class SupervisedChain(Chain):
         """Let the supervisor decide. Return whether the loop, or its timing, was put on another signal."""
         detector, earlier = self._detector, self._supervisor.state
         level_changed = not detector.least_power <= detector.input_power <= detector.most_power
-        evidence = self._evidence(int(detector.now))._replace(
-            level_changed=level_changed, quiet_intervals=int(detector.quiet_intervals)
+        evidence = self._evidence(detector.now)._replace(
+            level_changed=level_changed, quiet_intervals=detector.quiet_intervals
         )
         jump = self._supervisor.decide(evidence)
         is_under_vco = evidence.carrier and evidence.carrier.agrees_with(evidence.vco)
@@ -165,7 +169,7 @@ class SupervisedChain(Chain):
         detector, supervisor = self._detector, self._supervisor
         detector.interval = self.link.samples(supervisor.interval)
         detector.end = detector.now + detector.interval
-        detector.quiet_intervals, power = 0, float(detector.input_power)
+        detector.quiet_intervals, power = 0, detector.input_power
         if supervisor.state.is_lock:
             self._call_supervisor_when(
                 intervals=supervisor.routine_intervals - 1,
@@ -175,7 +179,7 @@ class SupervisedChain(Chain):
         else:
             self._call_supervisor_when(intervals=0)
         on_tone = supervisor.carrier is not None and supervisor.carrier.is_tone
-        change = StateChange(int(detector.now), supervisor.state, on_tone)
+        change = StateChange(detector.now, supervisor.state, on_tone)
         if change.state is not self._last_change.state or change.on_tone != self._last_change.on_tone:
             self._changes.append(change)
             self._last_change = change

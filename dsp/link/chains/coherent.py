@@ -20,7 +20,7 @@ from dsp.carrier.drift import DriftState, start_drift_aid, updated_drift
 from dsp.carrier.loop_design import theta
 from dsp.carrier.tuned_costas import CostasLoop, Loop, run_loop
 from dsp.core.arrays import Array
-from dsp.core.jit import kernel
+from dsp.core.jit import fixed_kernel
 from dsp.core.signals import Symbols
 from dsp.core.state import record
 from dsp.filters.agc import Agc, AgcState, apply_agc
@@ -30,8 +30,7 @@ from dsp.link.chains.base import SupervisedChain
 from dsp.link.chains.loop_signals import OUTPUT_LEVEL, Sampled
 from dsp.link.chains.symbol_stage import SymbolBlock, SymbolStage, baseband_between, filter_and_sample
 from dsp.link.chains.timing_aid import TimingAid
-from dsp.link.equalizer.running import packet_equalizer
-from dsp.link.input.analytic import AnalyticFilter, blanker_for
+from dsp.link.input.analytic import analytic_delay
 from dsp.link.lock.alignment import LockDetector, add_input, add_outputs, end_interval
 from dsp.link.lock.supervisor import LOCKED_INTERVAL, Carrier, Evidence, State
 from dsp.link.reception import Reception
@@ -79,7 +78,7 @@ class Signals(NamedTuple):
     drive: Array
 
 
-@kernel
+@fixed_kernel
 def _run_path(path: Path, block: Signals) -> None:
     """Run the diagram above, an interval at a time, until the block ends or a decision is due."""
     controls, detector, stage, loop = path.controls, path.detector, block.stage, path.loop.state
@@ -129,14 +128,11 @@ def _run_path(path: Path, block: Signals) -> None:
 class CoherentChain(SupervisedChain):
     def __init__(self, link: Link, settings: LoopSettings) -> None:
         mode, rate, symbol = link.mode, link.rate, 1 / link.baud
-        self._analytic, self._stage = (
-            AnalyticFilter(rate, settings.hilbert, blanker_for(link)),
-            SymbolStage(link),
-        )
+        self._stage = SymbolStage(link)
         self._loop_delay = link.samples(mode.lookahead) + self._stage.delay
         super().__init__(link, settings, search_ahead=self._loop_delay)
         self._timing_aid = TimingAid(link, self._stage, self._input, self._loop_delay)
-        self.delay = self._analytic.delay + self._loop_delay
+        self.delay = analytic_delay(link) + self._loop_delay
         self.symbol_delay = self.delay + self._stage.delay
         self.tail = self.symbol_delay + link.samples(0.25) + 3
         self.lookahead = self.delay if mode.lookahead else 0
@@ -162,24 +158,20 @@ class CoherentChain(SupervisedChain):
             output_agc=output_agc.state,
             detector=self._detector,
         )
-        self._packets = packet_equalizer(link)
         self.configure(settings)
 
     def configure(self, settings: LoopSettings) -> None:
         self._designs = {locked: settings.design(self.link, locked) for locked in (False, True)}
         self.settings = settings
         self._path.controls.band_filter, self._path.controls.agc = settings.band_filter, settings.agc
-        if self._packets:
-            self._packets.adapting = settings.equalizer
         self._set_loop(restart_drift_aid=True)
 
     def restart(self, near: float | None) -> None:
         self._loop.steer(self.link.carrier)
         super().restart(near)
 
-    def process(self, audio: Array) -> Reception:
+    def process(self, audio: Array, z: Array) -> Reception:
         start, count = self._input.end, len(audio)
-        z = self._analytic.process(audio)
         self._input.add(z)
         delayed = self._input.since(start - self._loop_delay - self._stage.delay)
         self._path.controls.strobes = 0
@@ -193,7 +185,7 @@ class CoherentChain(SupervisedChain):
             phase=np.empty(count),
             drive=np.empty(count, np.float32),
         )
-        locked, detected = self._supervise(count)
+        locked, detected = self._supervise(count, len(block.stage.strobes.times))
         strobes = block.stage.strobes.first(len(locked))
         return self._reception(
             start=start,
@@ -202,18 +194,12 @@ class CoherentChain(SupervisedChain):
             loop=Sampled(block.output, block.phase, block.drive),
             filtered=self._stage.end(block.stage)[1],
             find_error=partial(self._loop.detector.error, block.steering.real, block.steering.imag),
-            symbols=Symbols(
-                values=strobes.symbols,
-                times=strobes.times,
-                locked=locked,
-                carrier_detected=detected,
-                equalized=self._packets.process(strobes, self.ending) if self._packets else None,
-            ),
+            symbols=Symbols(strobes.symbols, strobes.times, locked, detected, middles=strobes.middles),
         )
 
     def _run(self) -> tuple[bool, int]:
         _run_path(self._path, self._block)
-        return True, int(self._path.controls.strobes)
+        return True, self._path.controls.strobes
 
     def _evidence(self, now: int) -> Evidence:
         detector, state = self._detector, self._supervisor.state
@@ -222,10 +208,10 @@ class CoherentChain(SupervisedChain):
             vco = self.link.carrier + detector.phase_advance / math.tau * self.link.rate / detector.interval
         prefer_current_carrier = state.is_lock or (state is State.PULLING_IN and self.settings.acquire)
         carrier = self._search.find(now, vco if prefer_current_carrier else None)
-        return Evidence(carrier, vco, float(detector.alignment))
+        return Evidence(carrier, vco, detector.alignment)
 
     def _steer(self, jump: Carrier | None, earlier: State) -> None:
-        link, loop, supervisor, now = self.link, self._loop, self._supervisor, int(self._detector.now)
+        link, loop, supervisor, now = self.link, self._loop, self._supervisor, self._detector.now
         if jump and self.settings.acquire and not self.settings.open_loop:
             # The nominal oscillator has been advanced to the block's end already.
             still_to_run = self._block.stage.start + self._block.stage.length - now

@@ -18,16 +18,16 @@ from dsp.carrier import sequence
 from dsp.carrier.loop_design import gains
 from dsp.carrier.sequence import DECISION_DELAY, Sequence, detect
 from dsp.core.arrays import Array
-from dsp.core.jit import inner_kernel, kernel
+from dsp.core.jit import fixed_kernel, inner_kernel
 from dsp.core.signals import Symbols
 from dsp.core.state import record
-from dsp.filters.agc import Agc
+from dsp.filters.agc import Agc, AgcState, apply_agc
 from dsp.filters.fir import Delay
 from dsp.filters.oscillator import mix_down
 from dsp.link.chains.base import SupervisedChain
 from dsp.link.chains.loop_signals import OUTPUT_LEVEL, Sampled
 from dsp.link.chains.symbol_stage import SymbolBlock, SymbolStage, baseband_between, filter_and_sample
-from dsp.link.input.analytic import AnalyticFilter, blanker_for
+from dsp.link.input.analytic import analytic_delay
 from dsp.link.lock.alignment import LockDetector, end_interval
 from dsp.link.lock.supervisor import Carrier, Evidence, Pace, State
 from dsp.link.reception import Reception
@@ -55,6 +55,9 @@ class Mixer:
     follows: bool
     searching: bool
     last_symbol: complex
+    rate: float
+    last_shown_phase: float
+    """That of the mixer and the sequence detector together, in radians."""
     strobes: int
     """How many symbols the present block has given."""
 
@@ -78,7 +81,7 @@ def _take_symbol(y: complex, period: float, mixer: Mixer, detector: LockDetector
         mixer.next_frequency += _MIXER_GAIN * radians / (math.tau * period)
 
 
-@kernel
+@fixed_kernel
 def _run_path(
     z: Array,
     stage: SymbolBlock,
@@ -112,6 +115,35 @@ def _run_path(
                 return
 
 
+class _Waiting(NamedTuple):
+    """The scopes' signals for a block, which have waited for the sequence detector's phase."""
+
+    baseband: Array
+    matched: Array
+    mixer_phase: Array
+    times: Array
+    phases: Array
+    """The last two are those of the latest symbols."""
+
+
+@fixed_kernel
+def _turn(late: _Waiting, start: int, mixer: Mixer, agc: AgcState, filtered: Array, out: Sampled) -> None:
+    """Interpolate the phase between the symbols, and turn the signals back by it."""
+    times, phases, count = late.times, late.phases, len(filtered)
+    k, turns, baseband = 0, np.empty(count, np.float32), np.empty(count, np.complex64)
+    for n in range(count):
+        while k + 2 < len(times) and times[k + 1] <= start + n:
+            k += 1
+        fraction = min(max((start + n - times[k]) / (times[k + 1] - times[k]), 0.0), 1.0)
+        phase = phases[k] + fraction * (phases[k + 1] - phases[k])
+        turns[n], out.phase[n] = phase / math.tau - np.rint(phase / math.tau), phase + late.mixer_phase[n]
+        out.drive[n] = (out.phase[n] - mixer.last_shown_phase) * mixer.rate / math.tau
+        mixer.last_shown_phase = out.phase[n]
+    mix_down(late.matched, turns, filtered)
+    mix_down(late.baseband, turns, baseband)
+    apply_agc(baseband, agc, out.output)
+
+
 class _MatchedStage(SymbolStage):
     """Has the true matched filter. It blurs each symbol into the next, which the detector allows for."""
 
@@ -131,23 +163,24 @@ class DifferentialChain(SupervisedChain):
     _search: StationSearch
 
     def __init__(self, link: Link, settings: LoopSettings) -> None:
-        self._analytic = AnalyticFilter(link.rate, settings.hilbert, blanker_for(link))
         self._stage = _MatchedStage(link)
         self._ahead, self._lag = link.samples(link.mode.lookahead), link.samples(_LAG)
         super().__init__(link, settings, search_ahead=self._ahead)
         self.nominal_delay = late = self._stage.delay + self._lag
-        self.delay = self.symbol_delay = self.lookahead = self._analytic.delay + self._ahead + late
+        self.delay = self.symbol_delay = self.lookahead = analytic_delay(link) + self._ahead + late
         self.tail = self.delay + link.samples(0.25) + 3
-        self._mixer = record(Mixer, nominal=link.carrier / link.rate, step=link.samples(1), searching=True)
+        self._mixer = record(
+            Mixer, nominal=link.carrier / link.rate, step=link.samples(1), searching=True, rate=link.rate
+        )
         self._bank = sequence.make_sequence()
         self._agc = Agc(link.rate, 64 / link.baud, OUTPUT_LEVEL, ceiling=1)
         # The scopes' signals wait here for the phase.
-        self._audio, self._baseband = Delay(late, np.float32), Delay(late)
+        self._baseband = Delay(late)
         self._matched, self._mixer_phase = Delay(self._lag), Delay(late, float)
         self._strobe_times = Delay(DECISION_DELAY, float)
         self._strobe_times.past[:] = np.arange(-DECISION_DELAY, 0) * link.samples_per_symbol
-        self._known_times, self._known_phases = np.array([-2.0 * late]), np.zeros(1)
-        self._last_phase = Delay(1, float)
+        self._known_times, self._known_phases = Delay(_LAG, float), Delay(_LAG, float)
+        self._known_times.past[:] = np.arange(-_LAG, 0) - 2.0 * late
         self.configure(settings)
 
     def configure(self, settings: LoopSettings) -> None:
@@ -168,9 +201,9 @@ class DifferentialChain(SupervisedChain):
         self._retune(self.link.carrier)
         super().restart(near)
 
-    def process(self, audio: Array) -> Reception:
+    def process(self, audio: Array, z: Array) -> Reception:
         start, count = self._input.end, len(audio)
-        self._input.add(self._analytic.process(audio))
+        self._input.add(z)
         self._z = self._input.since(start - self._ahead)[:count]
         self._block = self._stage.begin(start, count)
         self._mixer.strobes = 0
@@ -178,46 +211,44 @@ class DifferentialChain(SupervisedChain):
         self._decisions = Decisions(np.empty(room, complex), np.empty(room))
         mixer_phase = self._mixer_phase.make_room(count)
         self._new_mixer_phase = mixer_phase[self._mixer_phase.samples :]
-        locked, detected = self._supervise(count)
+        locked, detected = self._supervise(count, room)
 
         symbols = len(locked)
         times = self._strobe_times.extend(self._block.strobes.times[:symbols])[:symbols] + self._lag
-        phase = self._between_symbols(times, self._decisions.phases[:symbols], start, count)
-        turn = np.exp(-1j * (phase % math.tau).astype(np.float32))
         baseband, matched = self._stage.end(self._block)
-        output = self._agc.process(self._baseband.extend(baseband)[:count] * turn)
-        phase += mixer_phase[:count]
-        advance = phase - self._last_phase.extend(phase)[:count]
+        waiting = _Waiting(
+            baseband=self._baseband.extend(baseband),
+            matched=self._matched.extend(matched),
+            mixer_phase=mixer_phase,
+            times=self._known_times.extend(times),
+            phases=self._known_phases.extend(self._decisions.phases[:symbols]),
+        )
+        loop, filtered = Sampled.empty(count), np.empty(count, np.complex64)
+        _turn(waiting, start, self._mixer, self._agc.state, filtered, loop)
+        self._search.prepare(self._detector.end)
         return self._reception(
             start=start,
             input=audio,
-            audio=self._audio.extend(self._z.real)[:count],
-            loop=Sampled(output, phase, drive=(advance * (self.link.rate / math.tau)).astype(np.float32)),
-            filtered=self._matched.extend(matched)[:count] * turn,
-            find_error=partial(_phase_error, output),
+            audio=self._input.since(start - self._ahead - self.nominal_delay)[:count].real,
+            loop=loop,
+            filtered=filtered,
+            find_error=partial(_phase_error, loop.output),
             symbols=Symbols(self._decisions.symbols[:symbols], times, locked, detected),
             bandwidth=self._bandwidths[self._bank.state.best],
             foreign_hz=self._search.foreign_hz,
         )
 
-    def _between_symbols(self, times: Array, phases: Array, start: int, count: int) -> Array:
-        """Return the sequence detector's phase at each sample of the block, given that of the new symbols."""
-        times = np.concatenate((self._known_times, times))
-        phases = np.concatenate((self._known_phases, phases))
-        self._known_times, self._known_phases = times[-_LAG:], phases[-_LAG:]
-        return np.asarray(np.interp(np.arange(start, start + count), times, phases))
-
     def _run(self) -> tuple[bool, int]:
         mixer, phase = self._mixer, self._new_mixer_phase
         _run_path(self._z, self._block, mixer, self._detector, self._bank, phase, self._decisions)
-        return True, int(mixer.strobes)
+        return True, mixer.strobes
 
     @property
     def _vco(self) -> float:
-        return self.link.carrier + float(self._mixer.next_frequency) * self.link.rate
+        return self.link.carrier + self._mixer.next_frequency * self.link.rate
 
     def _evidence(self, now: int) -> Evidence:
-        supervisor, vco, alignment = self._supervisor, self._vco, float(self._detector.alignment)
+        supervisor, vco, alignment = self._supervisor, self._vco, self._detector.alignment
         in_lock = supervisor.state.is_lock
         station = self._search.find(now, vco if in_lock else None)
         if not in_lock:
@@ -234,7 +265,7 @@ class DifferentialChain(SupervisedChain):
         self._call_supervisor_when(intervals=0)  # the station that the user named may come on at any time
 
     def _steer(self, jump: Carrier | None, earlier: State) -> None:
-        supervisor, now = self._supervisor, int(self._detector.now)
+        supervisor, now = self._supervisor, self._detector.now
         if jump and self.settings.acquire:
             is_far = abs(jump.frequency - self._vco) > _NEAR_ENOUGH * self.link.baud
             if is_far or self.settings.bandwidth:  # a single narrow loop could not pull in by itself

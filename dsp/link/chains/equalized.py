@@ -7,6 +7,7 @@ only brings the signal into the matched filter's band, and the loop removes the 
 The VCO's phase and drive in the scopes are those of the two together.
 """
 
+import cmath
 import math
 from functools import partial
 from typing import NamedTuple
@@ -16,7 +17,7 @@ import numpy as np
 from dsp.carrier.drift import DriftState, start_drift_aid, updated_drift
 from dsp.carrier.loop_design import theta
 from dsp.core.arrays import Array, power
-from dsp.core.jit import kernel
+from dsp.core.jit import fixed_kernel
 from dsp.core.signals import Symbols
 from dsp.core.state import record
 from dsp.filters.oscillator import Oscillator, Ramp, fill_ramp, mix_down
@@ -25,7 +26,7 @@ from dsp.link.chains.loop_signals import BetweenSymbols
 from dsp.link.chains.symbol_stage import SymbolBlock, SymbolStage, baseband_between, filter_and_sample
 from dsp.link.equalizer.running import KEPT, LAG, Attempt, EqualizerStage, Tape, advance, record_symbols
 from dsp.link.equalizer.training import Training
-from dsp.link.input.analytic import AnalyticFilter
+from dsp.link.input.analytic import analytic_delay
 from dsp.link.lock.alignment import LockDetector, add_input, add_outputs, end_interval
 from dsp.link.lock.supervisor import LOCKED_INTERVAL, Carrier, Evidence, Pace, State
 from dsp.link.reception import Reception
@@ -66,7 +67,7 @@ class Path(NamedTuple):
     detector: LockDetector
 
 
-@kernel
+@fixed_kernel
 def _run_path(path: Path, z: Array, mixer: Ramp, stage: SymbolBlock, tape: Tape) -> None:
     """Run the diagram above until the block ends, a preamble comes, or a decision is due."""
     controls, detector, loop, out = path.controls, path.detector, tape.equalizer.state, tape.out
@@ -105,22 +106,39 @@ def _run_path(path: Path, z: Array, mixer: Ramp, stage: SymbolBlock, tape: Tape)
         add_input(detector, piece)
 
 
+@fixed_kernel
+def _turn_the_past(stage: SymbolBlock, tape: Tape, now: int, change: float) -> None:
+    """Turn every stored sample as if the mixer had always been `change` radians a sample higher."""
+    filter_delay, x = len(stage.taps) // 2, tape.x
+    for signal, delay in ((stage.baseband, 0), (stage.matched, filter_delay)):
+        past = len(signal) - stage.length
+        for n in range(past):
+            signal[now - stage.start + n] *= cmath.exp(1j * change * (past - n + delay))
+    for n in range(2 * (tape.position.next - KEPT), 2 * tape.position.end):
+        age = now - (tape.times[n // 2] - filter_delay) + (0 if n % 2 else stage.timing.period / 2)
+        turned = complex(x[0, n], x[1, n]) * cmath.exp(1j * change * age)
+        x[0, n], x[1, n] = turned.real, turned.imag
+    last_centre = tape.times[tape.position.end - 1] - filter_delay
+    stage.timing.previous *= cmath.exp(1j * change * (now - last_centre))
+
+
 class EqualizedChain(SupervisedChain):
     # Without known symbols the proof must be long, since any point lies near some point of 16-QAM.
     pace = Pace(pull_in_interval=32, proof=320)
 
     def __init__(self, link: Link, settings: LoopSettings) -> None:
-        self._analytic, self._stage = AnalyticFilter(link.rate, settings.hilbert), SymbolStage(link)
+        self._stage = SymbolStage(link)
         self._lag = link.samples(1.03 * LAG + 5)  # with room for a slow symbol clock
         self.nominal_delay = self._stage.delay + self._lag
         super().__init__(link, settings, search_ahead=self.nominal_delay)
         self.delay = self.symbol_delay = self.tail = self.lookahead = (
-            self._analytic.delay + self.nominal_delay
+            analytic_delay(link) + self.nominal_delay
         )
         known = link.framing.known_symbols
         assert known, "this chain needs a framing that has a preamble"
         self._equalizer = EqualizerStage(link, known)
         self._mixer = Oscillator(link.rate, link.carrier)
+        self._ramp = self._mixer.advance(0)
         self._path = Path(
             record(Controls, searching=True, rate=link.rate), record(DriftState), self._detector
         )
@@ -136,18 +154,18 @@ class EqualizedChain(SupervisedChain):
         self._restart_drift_aid()
 
     def restart(self, near: float | None) -> None:
-        self._block = self._stage.begin(int(self._detector.now), 0)
+        self._block = self._stage.begin(self._detector.now, 0)
         self._retune(self.link.carrier)
         super().restart(near)
 
-    def process(self, audio: Array) -> Reception:
+    def process(self, audio: Array, z: Array) -> Reception:
         start, count = self._input.end, len(audio)
-        self._z = self._analytic.process(audio)
-        self._input.add(self._z)
+        self._z = z
+        self._input.add(z)
         self._block = self._stage.begin(start, count)
         self._path.controls.strobes = 0
         self._equalizer.begin(len(self._block.strobes.times))
-        locked, detected = self._supervise(count)
+        locked, detected = self._supervise(count, len(self._block.strobes.times))
         self._stage.end(self._block)
         equalized, places = self._equalizer.end()
         tape = self._equalizer.tape
@@ -178,7 +196,7 @@ class EqualizedChain(SupervisedChain):
 
     def _run(self) -> tuple[bool, int]:
         equalizer = self._equalizer
-        _run_path(self._path, self._z, self._mixer.advance(0), self._block, equalizer.tape)
+        _run_path(self._path, self._z, self._ramp, self._block, equalizer.tape)
         if not self._path.controls.at_preamble:
             return True, equalizer.symbols_in_block
         was_tracking = equalizer.tracking
@@ -204,7 +222,7 @@ class EqualizedChain(SupervisedChain):
 
     def _evidence(self, now: int) -> Evidence:
         """Known symbols are the best evidence, then the M-th power line, and last the middle of the band."""
-        supervisor, loop, alignment = self._supervisor, self._equalizer.state, float(self._detector.alignment)
+        supervisor, loop, alignment = self._supervisor, self._equalizer.state, self._detector.alignment
         band = None
         if not (supervisor.state.is_lock or self._equalizer.tracking):
             band = self._search.find(now, None)
@@ -217,7 +235,7 @@ class EqualizedChain(SupervisedChain):
             carrier = self._carrier(loop.frequency if fits else attempt.training.frequency)
             if fits or not supervisor.state.is_lock or not carrier.agrees_with(vco):
                 return Evidence(carrier, vco, alignment, known_symbols_fit=fits)
-        tape, next_symbol = self._equalizer.tape, int(self._equalizer.position.next)
+        tape, next_symbol = self._equalizer.tape, self._equalizer.position.next
         is_aligned = alignment > supervisor.least_alignment
         level = power(tape.out.before[next_symbol - LOCKED_INTERVAL : next_symbol])
         if supervisor.state.is_lock and level < (_SILENT if is_aligned else _GONE):
@@ -254,7 +272,7 @@ class EqualizedChain(SupervisedChain):
         routine = supervisor.is_content and detector.quiet_intervals >= detector.most_quiet_intervals
         if routine and not equalizer.has_worsened():
             return None
-        known = equalizer.trainer.find_pattern(equalizer.tape.x, int(equalizer.position.next))
+        known = equalizer.trainer.find_pattern(equalizer.tape.x, equalizer.position.next)
         if known is None:
             return None
         was_tracking = equalizer.tracking
@@ -310,33 +328,20 @@ class EqualizedChain(SupervisedChain):
 
         The loop's phase and frequency move the other way, so that a signal in lock sees no change.
         """
-        link, controls, block, equalizer = self.link, self._path.controls, self._block, self._equalizer
-        hz, now, tape = min(max(hz, 0), link.rate / 2), int(self._detector.now), equalizer.tape
+        link, controls, equalizer = self.link, self._path.controls, self._equalizer
+        hz, now, tape = min(max(hz, 0), link.rate / 2), self._detector.now, equalizer.tape
         change = math.tau * (hz - self._mixer.frequency) / link.rate
 
-        def turn(times: Array) -> Array:
-            return np.asarray(np.exp(-1j * change * (times - now)), np.complex64)
-
-        for signal, delay in ((block.baseband, 0), (block.matched, self._stage.delay)):
-            past = len(signal) - block.length
-            signal[now - block.start :][:past] *= turn(np.arange(now - past, now) - delay)
-        block.timing.previous *= complex(turn(tape.times[tape.position.end - 1] - self._stage.delay))
-        next_symbol = int(tape.position.next)
-        first, end = next_symbol - KEPT, int(tape.position.end)
-        centres = tape.times[first:end] - self._stage.delay
-        x = tape.x[:, 2 * first : 2 * end]
-        turned = (x[0] + 1j * x[1]) * turn(
-            np.column_stack((centres - link.samples_per_symbol / 2, centres)).ravel()
-        )
-        x[:] = turned.real, turned.imag
+        _turn_the_past(self._block, tape, now, change)
         if equalizer.tracking:
-            equalizer.state.phase -= change * (tape.times[next_symbol] - self._stage.delay - now)
+            equalizer.state.phase -= change * (tape.times[tape.position.next] - self._stage.delay - now)
             equalizer.state.frequency -= change * link.samples_per_symbol
             self._path.drift.frequency -= change * link.samples_per_symbol
 
-        elapsed = now - int(controls.mixer_time)
+        elapsed = now - controls.mixer_time
         self._mixer.advance(elapsed)
         self._mixer.frequency = hz
+        self._ramp = self._mixer.advance(0)
         controls.mixer_time = now
         controls.mixer_phase += controls.mixer_offset * elapsed
         controls.mixer_offset = math.tau * (hz - link.carrier) / link.rate

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dsp.core.arrays import Array
-from dsp.core.jit import kernel
+from dsp.core.jit import fixed_kernel
 from dsp.timing.recovery import sample_at
 
 OUTPUT_LEVEL = 0.5
@@ -26,11 +26,15 @@ class Sampled(NamedTuple):
     drive: Array
     """These two are as in a `Trace`."""
 
+    @staticmethod
+    def empty(count: int) -> "Sampled":
+        return Sampled(np.empty(count, np.complex64), np.empty(count), np.empty(count, np.float32))
+
     def sampled(self) -> "Sampled":
         return self
 
 
-@kernel
+@fixed_kernel
 def _interpolate(times: Array, waveform: Array, phase: Array, drive: Array, start: int, out: Sampled) -> None:
     k, n, last = 1, 0, len(times) - 3
     output, out_phase, out_drive = out
@@ -66,7 +70,7 @@ class BetweenSymbols:
 
     def sampled(self) -> Sampled:
         if self._sampled is None:
-            out = Sampled(*(np.empty(self.count, kind) for kind in (np.complex64, float, np.float32)))
+            out = Sampled.empty(self.count)
             _interpolate(self.times, self.waveform, self.phase, self.drive, self.start, out)
             self._sampled = out
         return self._sampled

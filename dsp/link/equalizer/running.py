@@ -3,16 +3,25 @@
 The lag is a preamble's length, so the training is over before the equalizer reaches the packet.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
 from dsp.carrier.loop_design import DAMPING, gains
-from dsp.core.arrays import Array, power
-from dsp.core.jit import inner_kernel, kernel, lean_kernel, merged
+from dsp.core.arrays import Array
+from dsp.core.jit import fixed_kernel, inner_kernel, lean_kernel, merged
 from dsp.core.signals import Equalized
 from dsp.core.state import record
-from dsp.equalizers.decision_directed import FUTURE, Equalizer, EqualizerState, Outputs, equalize, single_tap
+from dsp.equalizers.decision_directed import (
+    FUTURE,
+    Equalizer,
+    EqualizerState,
+    Outputs,
+    decision_error,
+    equalize,
+    single_tap,
+)
 from dsp.filters.fir import apply_fir
 from dsp.framing.base import KnownSymbols
 from dsp.link.equalizer.training import MATCH, TRAINING, Trainer, Training
@@ -113,7 +122,7 @@ def advance(tape: Tape) -> bool:
     return stop < ready
 
 
-@kernel
+@fixed_kernel
 def _record_and_advance(tape: Tape, strobes: Strobes, count: int) -> bool:
     record_symbols(tape, strobes, 0, count)
     return advance(tape)
@@ -140,7 +149,7 @@ class EqualizerStage:
         self.tape = Tape(self.position, *_blank_tape(KEPT), equalizer, known.preamble, steps, rests)
         self.tape.times[:] = np.arange(-KEPT, 0) * link.samples_per_symbol
         self.taps = single_tap(1)
-        self._constellation, self._error = link.constellation, 0.0
+        self._error = 0.0
         self._first, self._packet_starts = KEPT, list[int]()
 
     @property
@@ -150,8 +159,8 @@ class EqualizerStage:
 
     @taps.setter
     def taps(self, taps: Array) -> None:
-        self.tape.equalizer.taps[:] = taps.real, taps.imag
-        self._shown_taps: Array | None = None
+        rows = self.tape.equalizer.taps
+        rows[0], rows[1] = taps.real, taps.imag
 
     @property
     def adapting(self) -> bool:
@@ -177,7 +186,7 @@ class EqualizerStage:
         """Make room for a block. A full tape is replaced, since earlier blocks' results still lie on it."""
         old, position = self.tape, self.position
         if position.end + most_symbols > len(old.times):
-            shift, kept = int(position.next) - KEPT, int(position.end - position.next) + KEPT
+            shift, kept = position.next - KEPT, int(position.end - position.next) + KEPT
             x, times, tracking, out = _blank_tape(kept + max(most_symbols, _ROOM))
             for new, earlier in zip((x, times, *out), (old.x, old.times, *old.out), strict=True):
                 per_symbol = new.shape[-1] // len(times)
@@ -186,45 +195,43 @@ class EqualizerStage:
             for name in Position.__annotations__:
                 setattr(position, name, getattr(position, name) - shift)
             self._packet_starts = [start - shift for start in self._packet_starts]
-        self._first = int(position.next)
+        self._first = position.next
 
     def end(self) -> tuple[Equalized, slice]:
         """Return the block's results, and where they lie on the tape."""
-        first, last, out = self._first, int(self.position.next), self.tape.out
+        first, last, out = self._first, self.position.next, self.tape.out
         starts = [start - first for start in self._packet_starts if start <= last]
         del self._packet_starts[: len(starts)]
-        has_tracked = last > first and self.position.tracking_until > first
-        if self._shown_taps is None or has_tracked:
-            self._shown_taps = self.taps[::-1] / self.state.unit
         equalized = Equalized(
             before=out.before[first:last],
             after=out.waveform[2 * first + 1 : 2 * last : 2],
             trained=self.tape.tracking[first:last],
             packet_starts=starts,
-            taps=self._shown_taps,
+            stored_taps=self.tape.equalizer.taps.copy(),
+            unit=self.state.unit,
         )
         return equalized, slice(first, last)
 
     @property
     def symbols_in_block(self) -> int:
-        return int(self.position.next) - self._first
+        return self.position.next - self._first
 
     def has_worsened(self) -> bool:
         """Return whether the error has doubled since this was last asked. After a training it has."""
-        end = 2 * int(self.position.next)
-        symbols, constellation = self.tape.out.waveform[end - 2 * TRAINING + 1 : end : 2], self._constellation
+        end = 2 * self.position.next
+        symbols = self.tape.out.waveform[end - 2 * TRAINING + 1 : end : 2]
         earlier = self._error
-        self._error = power(symbols - constellation.points[constellation.decide(symbols)])
+        self._error = decision_error(self.tape.equalizer.points, symbols)
         return self._error > 2 * earlier
 
     def train(self, known: Array, with_taps: bool = True) -> Training:
         """Return what the equalizer should be, given the symbols that come next."""
-        return self.trainer.train(self.tape.x, int(self.position.next), known, with_taps and self.adapting)
+        return self.trainer.train(self.tape.x, self.position.next, known, with_taps and self.adapting)
 
     def adopt(self, training: Training) -> None:
         state, self.taps = self.state, training.taps
         # Of the phases that differ by whole turns, the nearest keeps the phase scope continuous.
-        state.phase += np.angle(np.exp(1j * (training.phase - state.phase)))
+        state.phase += math.remainder(training.phase - state.phase, math.tau)
         state.frequency, state.drift, state.unit = training.frequency, training.drift, training.unit
         state.gain, state.age, self._error = 1, 0, 0.0
 
@@ -235,7 +242,7 @@ class EqualizerStage:
         """
         if self.tracking:
             rotation = self.trainer.rotation_if_as_good(
-                self.tape.equalizer, self.tape.x, int(self.position.next), known, training
+                self.tape.equalizer, self.tape.x, self.position.next, known, training
             )
             if rotation is not None:
                 return rotation
@@ -249,13 +256,13 @@ class EqualizerStage:
         """
         position, preamble = self.position, self.known.preamble
         position.preamble = position.next
-        training = self.train(preamble)
+        training = self.train(np.array(preamble, complex))
         if abs(training.frequency) > largest_offset:
             return Attempt(training, accepted=False)
         rotation = self.retrain(preamble, training)
         self.state.phase += rotation
         position.known_until = position.next + len(preamble)
-        self._packet_starts.append(int(position.known_until))
+        self._packet_starts.append(position.known_until)
         return Attempt(training, accepted=True)
 
 

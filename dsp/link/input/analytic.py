@@ -1,4 +1,4 @@
-"""The first stage of every chain, which turns its audio into complex samples."""
+"""The stage before every chain, which turns the audio into complex samples."""
 
 from dsp.core.arrays import Array
 from dsp.filters.blanker import NoiseBlanker
@@ -7,19 +7,19 @@ from dsp.filters.hilbert import HilbertFilter, length_for
 from dsp.link.settings import Link
 
 
-def blanker_for(link: Link) -> NoiseBlanker | None:
-    """Return a noise blanker if the link's mode has one."""
-    longest = link.mode.longest_impulse
-    return NoiseBlanker(link.samples_per_symbol, longest) if longest else None
+def analytic_delay(link: Link) -> int:
+    """Return the samples by which the analytic signal lags the audio."""
+    return length_for(link.rate) // 2
 
 
 class AnalyticFilter:
     """real audio -> [noise blanker] -> notches at 0, 50 and 60 Hz -> Hilbert filter -> the analytic signal"""
 
-    def __init__(self, rate: int, design: str, blanker: NoiseBlanker | None = None) -> None:
-        self._blanker = blanker
-        self._hum, self._hilbert = HumFilter(rate), HilbertFilter(design, length_for(rate))
-        self.delay = self._early = self._hilbert.delay
+    def __init__(self, link: Link, design: str, may_blank: bool) -> None:
+        longest = link.mode.longest_impulse
+        self._blanker = NoiseBlanker(link.samples_per_symbol, longest) if longest and may_blank else None
+        self._hum, self._hilbert = HumFilter(link.rate), HilbertFilter(design, length_for(link.rate))
+        self._early = analytic_delay(link)
 
     def process(self, audio: Array) -> Array:
         if self._blanker:

@@ -32,7 +32,7 @@ class FrontEnd:
         self.is_tuned = is_iq or (searches_the_input(link, settings) and rate > link.rate)
         self._converter = Tuner(link, settings, rate) if self.is_tuned else converter(rate, link.rate)
 
-    def process(self, samples: Array, is_last: bool) -> tuple[Array, Array | None]:
+    def process(self, samples: Array, is_last: bool = False) -> tuple[Array, Array | None]:
         """Return the audio and, from a tuner, how many Hz it has moved each of those samples down."""
         audio = self._converter.process(samples)
         if is_last:

@@ -5,6 +5,7 @@ from dsp.filters.fir import Delay
 from dsp.link.settings import Link
 
 BUZZ_SECONDS = 0.25  # what the test for mains buzz looks at: enough to tell ten harmonics apart
+SEARCH_LEAD = 2  # symbols by which a search's window may end before the decision that it is for
 
 
 class InputHistory:
@@ -14,7 +15,10 @@ class InputHistory:
     """
 
     def __init__(self, link: Link, ahead: int) -> None:
-        window, buzz = link.samples(link.mode.search_window), round(BUZZ_SECONDS * link.rate)
+        window, buzz = (
+            link.samples(link.mode.search_window) + link.samples(SEARCH_LEAD),
+            round(BUZZ_SECONDS * link.rate),
+        )
         self._line = Delay(max(window, buzz, ahead + link.samples(link.pulse.span)))
         self._samples = self._line.past
         self.end = 0

@@ -89,11 +89,11 @@ class ClockMeter:
     def ppm(self) -> float | None:
         """Positive when the sender is fast, and None until a run has been long enough."""
         fit = self._fit
-        points, scatter = int(fit.best_points), float(fit.best_scatter)
+        points, scatter = fit.best_points, fit.best_scatter
         if points < self._fewest_points or scatter > _MOST_SCATTER * max(points / _WANDER_POINTS, 1) ** 0.5:
             return None
         tilt = scatter * (12 / points) ** 0.5 * (points + _SETTLING + _HELD_BACK) / points
-        return 1e6 * (1 / (1 + float(fit.best_slope)) - 1) if _STANDARD_ERRORS * tilt < _TOLERANCE else None
+        return 1e6 * (1 / (1 + fit.best_slope) - 1) if _STANDARD_ERRORS * tilt < _TOLERANCE else None
 
     def interrupt(self) -> None:
         """Start a new run, because samples went missing."""

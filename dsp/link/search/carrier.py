@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dsp.analysis.mains import mains_frequency
+from dsp.analysis.mains import BuzzTest
 from dsp.carrier import acquisition
 from dsp.core.arrays import Array, power
 from dsp.core.state import record
@@ -48,6 +48,7 @@ class CarrierSearch:
         if link.pulse.shape == "rrc":  # its band would reach past the edge
             edge = max(edge, min(0.3 * link.baud, link.rate / 8))
         self._everywhere = Band(link.rate / 4, link.rate / 4 - edge)
+        self._buzz_test = BuzzTest(link.rate, round(BUZZ_SECONDS * link.rate))
         self.mains_hz: float | None = None
         """Set once a carrier has been passed over as mains buzz."""
         # The last carrier that passed the test for buzz. On a clean input the test is not repeated for it.
@@ -188,21 +189,21 @@ class CarrierSearch:
             return None
         found = self._finding
         return Carrier(
-            frequency=float(found.frequency) * self._link.rate,
+            frequency=found.frequency * self._link.rate,
             tolerance=self._tolerance,
             is_certain=self._has_line,
-            power=float(found.power),
-            coherence=float(found.coherence),
-            is_tone=bool(found.is_tone),
-            is_clear=bool(found.is_clear),
-            phase=float(found.phase),
-            symbol_time=float(found.symbol_time),
+            power=found.power,
+            coherence=found.coherence,
+            is_tone=found.is_tone,
+            is_clear=found.is_clear,
+            phase=found.phase,
+            symbol_time=found.symbol_time,
             reach=_LINES_REACH * self._link.baud,
         )
 
     def _true_carrier(self, now: int, found: Carrier) -> Carrier:
         """Return `found`, or the line half the baud rate from it if the band's nulls lie around that."""
-        if not (side := int(self._finding.carrier_side)):
+        if not (side := self._finding.carrier_side):
             return found
         beside = Band(found.frequency + side * self._link.baud / 2, self._tolerance)
         line = self._line_in(now, beside, accept_tones=False)
@@ -215,7 +216,7 @@ class CarrierSearch:
             return False
         z = self._history.between(max(now - span, 0), now)
         half_band = max(_BUZZ_HALF_BAND_HZ, 0.6 * link.baud)
-        mains = mains_frequency(z, link.rate, carrier, half_band, coherence)
+        mains = self._buzz_test.mains_frequency(z, carrier, half_band, coherence)
         # A vowel may have its pitch on a harmonic of the mains, but does not keep it there for long.
         if mains:
             if self._buzz_since is None or now - self._last_buzz > max(span, self._plan.window):

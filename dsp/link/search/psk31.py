@@ -8,16 +8,17 @@ for the whole window. This one asks only that the carrier be steady from one sym
 In BPSK d is ±exp(jωT) whatever the data, so the sum of d² also gives the exact frequency.
 """
 
+import cmath
 import math
 from collections.abc import Iterator
 
 import numpy as np
-from scipy import fft
 
-from dsp.analysis.spectra import symmetric_response
-from dsp.core.arrays import Array
-from dsp.core.jit import kernel
-from dsp.link.input.history import InputHistory
+from dsp.analysis.spectra import narrow_band, symmetric_response, twiddles
+from dsp.analysis.spread_fft import SpreadFft
+from dsp.core.arrays import Array, power_of, ranked
+from dsp.core.jit import fixed_kernel, inner_kernel
+from dsp.link.input.history import SEARCH_LEAD, InputHistory
 from dsp.link.lock.supervisor import Carrier
 from dsp.link.search.carrier import Band, CarrierSearch
 from dsp.link.settings import Link
@@ -37,11 +38,12 @@ _LEAST_SHARE_REVERSED, _FEWEST_REVERSALS = 0.1, 5
 _KEYED_SHARE = 0.8  # Morse is on for little over half of the time
 _FOREIGN_WINDOWS = 5  # more than any one moment can be in
 _OVERSAMPLING = 8
+_CLOCK = np.exp(-1j * math.tau * np.arange(_OVERSAMPLING) / _OVERSAMPLING)
 _TOLERANCE = 0.22  # of the baud rate. False locks lie half a baud away.
 _SAME_STATION = 0.75  # of the baud rate
 
 
-@kernel
+@inner_kernel
 def _symmetry(spectrum: Array, size: int) -> tuple[Array, Array]:
     """Sum the spectrum into cells of `size` bins. Return the power that lies symmetrically about each
     cell, and whether that is the most within a station's band. The spectrum is circular."""
@@ -68,21 +70,103 @@ def _symmetry(spectrum: Array, size: int) -> tuple[Array, Array]:
     return power, is_peak
 
 
+@fixed_kernel
+def _candidates(spectrum: Array, size: int, centre: float, reach: float) -> tuple[Array, Array, Array]:
+    """Look at the strongest centres of symmetry within `reach` bins of the bin `centre`.
+
+    Return the middle bin of each that is neither noise nor a sidelobe, its power, and the noise there.
+    """
+    power, is_peak = _symmetry(spectrum, size)
+    count, strongest = len(power), 0.0
+    middles, powers, noises = (
+        np.empty(_MOST_CANDIDATES, np.int64),
+        np.empty(_MOST_CANDIDATES),
+        np.empty(_MOST_CANDIDATES),
+    )
+    for cell in range(count):
+        strongest = max(strongest, power[cell])
+    found, noise_reach = 0, _NOISE_BAUDS * _CELLS_PER_BAUD
+    nearby = np.empty(2 * noise_reach + 1)
+    for _ in range(_MOST_CANDIDATES):
+        best, middle = -1, 0
+        for cell in range(count):
+            if is_peak[cell] and (best < 0 or power[cell] > power[best]):
+                circles = round((cell * size + (size - 1) / 2 - centre) / len(spectrum))
+                if abs(cell * size + (size - 1) / 2 - circles * len(spectrum) - centre) <= reach:
+                    best, middle = cell, cell * size + size // 2 - circles * len(spectrum)
+        if best < 0:
+            break
+        is_peak[best], sidelobes = False, _SIDELOBES_FAR * strongest
+        for k in range(len(nearby)):
+            nearby[k] = power[(best - noise_reach + k) % count]
+            if abs(k - noise_reach) <= noise_reach // 2:
+                sidelobes = max(sidelobes, _SIDELOBES_NEAR * nearby[k])
+        noise = ranked(nearby, len(nearby) // 4)
+        if power[best] > max(_ABOVE_NOISE * noise, sidelobes):
+            middles[found], powers[found], noises[found] = middle, power[best], noise
+            found += 1
+    return middles[:found], powers, noises
+
+
+@fixed_kernel
+def _steps(
+    spectrum: Array, middle: int, response: Array, table: Array
+) -> tuple[float, complex, float, float]:
+    """Sample the band around the bin `middle` once a symbol, and sum up the steps d between the symbols.
+
+    Return the time of a symbol's centre in symbols, the mean direction of d², the number of symbols that
+    are strong, and the share of those that are reversals. Each step counts by its size.
+    """
+    symbols = len(response) // 2
+    y = narrow_band(spectrum, middle, response, _OVERSAMPLING * symbols, table).astype(np.complex128)
+    clock = 0j
+    for n in range(len(y)):  # |y|² peaks at the symbols' centres
+        clock += power_of(y[n]) * _CLOCK[n % _OVERSAMPLING]
+    centre = -cmath.phase(clock) / math.tau
+    strobes = y[round(centre * _OVERSAMPLING) % _OVERSAMPLING :: _OVERSAMPLING]
+    d, doubled, total, squares = np.empty(symbols - 1, np.complex128), 0j, 0.0, 0.0
+    for k in range(len(d)):
+        d[k] = strobes[k + 1] * strobes[k].conjugate()
+        size = abs(d[k]) + 1e-300
+        doubled, total, squares = doubled + d[k] * d[k] * (1 / size), total + size, squares + size**2 + 1e-300
+    back, reversed_total = cmath.exp(-0.5j * cmath.phase(doubled)), 0.0
+    for step in d:
+        reversed_total += abs(step) if (step * back).real < 0 else 0.0
+    return centre, doubled * (1 / total), total**2 / squares, reversed_total / total
+
+
 class StationSearch(CarrierSearch):
     def __init__(self, link: Link, history: InputHistory, ahead: int) -> None:
         super().__init__(link, history, ahead)
         self._window = link.samples(link.mode.search_window)
         self._bins_per_baud = link.mode.search_window
         self._hz_per_bin = link.rate / self._window
-        self._offsets = np.arange(-self._bins_per_baud, self._bins_per_baud + 1)
-        self._response = symmetric_response(link.receive_taps(), self._offsets, self._window)
-        self._ahead = ahead
+        offsets = np.arange(-self._bins_per_baud, self._bins_per_baud + 1)
+        response = symmetric_response(link.receive_taps(), offsets, self._window) / self._window
+        self._response, self._table = (
+            response.astype(np.float32),
+            twiddles(_OVERSAMPLING * self._bins_per_baud),
+        )
+        self._ahead, self._lead = ahead, link.samples(SEARCH_LEAD)
+        self._fft, self._fft_due = SpreadFft(self._window), -1
         self._foreign_windows = 0
         self.foreign_hz: float | None = None
         """Set once a strong signal has failed to be BPSK at this baud rate, time after time."""
 
     def empty_windows(self, first_end: int, step: int, count: int) -> int:
         return 0  # a station's symbols are so slow that the supervisor can afford to look at each window
+
+    def prepare(self, due: int) -> None:
+        """Do a part of the work for the `find` at sample `due`, if its window has arrived.
+
+        The window is so long that its FFT would take much of one block's time. So it ends a little before
+        the decision, which still falls on its own sample.
+        """
+        end = due - self._lead
+        if self._fft_due != due and end <= self._history.end:
+            self._fft.begin(self._history.between(end - self._window, end))
+            self._fft_due = due
+        self._fft.step()
 
     def find(self, now: int, vco: float | None) -> Carrier | None:
         """Return the station that the receiver should be on at sample `now`, or None if there is none.
@@ -91,8 +175,8 @@ class StationSearch(CarrierSearch):
         at `vco`, if that is given and the station is still there. Otherwise it is the strongest.
         A steady tone is returned only if it is at `vco` and there is no station.
         """
-        spectrum = fft.fft(self._history.between(now - self._window, now))
-        examined = list(self._signals(spectrum, vco))
+        self.prepare(now)
+        examined = list(self._signals(self._fft.result(), vco))
         signals = [signal for signal, _ in examined]
         foreign = [signal for signal, is_foreign in examined if is_foreign]
         stations = [signal for signal in signals if signal.is_certain and not signal.is_tone]
@@ -119,7 +203,6 @@ class StationSearch(CarrierSearch):
     def _signals(self, spectrum: Array, vco: float | None) -> Iterator[tuple[Carrier, bool]]:
         """Yield the band's signals, the strongest first, each with whether it is strong and foreign."""
         size = self._bins_per_baud // _CELLS_PER_BAUD
-        symmetric_power, is_peak = _symmetry(spectrum, size)
         band: Band = self._confined or self._everywhere
         if vco is not None and self._confined:  # a station may drift out of the named band
             low, high = (
@@ -127,58 +210,27 @@ class StationSearch(CarrierSearch):
                 max(band.centre + band.reach, vco + self._link.baud),
             )
             band = Band((low + high) / 2, (high - low) / 2)
-        peaks, strongest = np.flatnonzero(is_peak), symmetric_power.max()
-        hz = (peaks * size + (size - 1) / 2) * self._hz_per_bin
-        hz = band.centre + (hz - band.centre + self._link.rate / 2) % self._link.rate - self._link.rate / 2
-        inside = np.flatnonzero(np.abs(hz - band.centre) <= band.reach)
-        for index in inside[np.argsort(-symmetric_power[peaks[inside]])][:_MOST_CANDIDATES].tolist():
-            cell = int(peaks[index])
-            power, reach = symmetric_power[cell], _NOISE_BAUDS * _CELLS_PER_BAUD
-            nearby = symmetric_power.take(np.arange(cell - reach, cell + reach + 1), mode="wrap")
-            noise = np.sort(nearby)[len(nearby) // 4]
-            sidelobes = max(
-                _SIDELOBES_NEAR * nearby[reach // 2 : -reach // 2].max(),
-                _SIDELOBES_FAR * strongest,
-            )
-            if power > max(_ABOVE_NOISE * noise, sidelobes):
-                signal, is_keyed = self._examine(
-                    spectrum, cell * size + size // 2, hz[index] + self._hz_per_bin / 2
-                )
-                is_strong = bool(power > _FAR_ABOVE_NOISE * noise)
-                signal = signal._replace(power=float(power), is_clear=is_strong and not signal.is_certain)
-                yield signal, signal.is_clear or (is_strong and is_keyed)
+        centre, reach = band.centre / self._hz_per_bin, band.reach / self._hz_per_bin
+        middles, powers, noises = _candidates(spectrum, size, centre, reach)
+        for middle, power, noise in zip(middles.tolist(), powers.tolist(), noises.tolist(), strict=False):
+            signal, is_keyed = self._examine(spectrum, middle)
+            is_strong = power > _FAR_ABOVE_NOISE * noise
+            signal = signal._replace(power=power, is_clear=is_strong and not signal.is_certain)
+            yield signal, signal.is_clear or (is_strong and is_keyed)
 
-    def _examine(self, spectrum: Array, middle: int, middle_hz: float) -> tuple[Carrier, bool]:
+    def _examine(self, spectrum: Array, middle: int) -> tuple[Carrier, bool]:
         """Return the signal around the bin `middle`, and whether it is a tone that goes on and off.
 
-        The signal is certain if it is BPSK or a tone.
+        The signal is certain if it is BPSK or a tone. If it is a burst, not all of its symbols are strong.
         """
-        link, symbols = self._link, self._bins_per_baud
-        band = np.zeros(_OVERSAMPLING * symbols, complex)
-        band[self._offsets] = spectrum.take(middle + self._offsets, mode="wrap") * self._response
-        y = fft.ifft(band).reshape(symbols, _OVERSAMPLING)
-        # |y|² peaks at the symbols' centres.
-        clock = np.sum(np.abs(y) ** 2, axis=0) @ np.exp(
-            -1j * math.tau * np.arange(_OVERSAMPLING) / _OVERSAMPLING
-        )
-        centre = -float(np.angle(clock)) / math.tau
-        strobes = y[:, round(centre * _OVERSAMPLING) % _OVERSAMPLING]
-        d = strobes[1:] * strobes[:-1].conj()
-        size = np.abs(d) + 1e-300
-        doubled = np.sum(d * d / size) / size.sum()
-        turn = float(np.angle(doubled)) / 2
-        strong_symbols = size.sum() ** 2 / np.sum(
-            size**2 + 1e-300
-        )  # fewer than all, if the signal is a burst
-        reversals = size[(d * np.exp(-1j * turn)).real < 0].sum() / size.sum()
+        link = self._link
+        centre, doubled, strong_symbols, reversals = _steps(spectrum, middle, self._response, self._table)
         signal = Carrier(
-            frequency=float(middle_hz + turn / math.tau * link.baud),
+            frequency=middle * self._hz_per_bin + cmath.phase(doubled) / 2 / math.tau * link.baud,
             tolerance=_TOLERANCE * link.baud,
-            is_certain=bool(
-                abs(doubled) > max(_LEAST_ALIGNMENT, _DEVIATIONS / math.sqrt(strong_symbols + 1e-9))
-            ),
-            coherence=float(abs(doubled)),
-            is_tone=bool(reversals < max(_LEAST_SHARE_REVERSED, _FEWEST_REVERSALS / (strong_symbols + 1e-9))),
-            symbol_time=centre * link.samples_per_symbol + self._ahead - self._window,
+            is_certain=abs(doubled) > max(_LEAST_ALIGNMENT, _DEVIATIONS / math.sqrt(strong_symbols + 1e-9)),
+            coherence=abs(doubled),
+            is_tone=reversals < max(_LEAST_SHARE_REVERSED, _FEWEST_REVERSALS / (strong_symbols + 1e-9)),
+            symbol_time=centre * link.samples_per_symbol + self._ahead - self._lead - self._window,
         )
-        return signal, signal.is_tone and bool(strong_symbols < _KEYED_SHARE * len(d))
+        return signal, signal.is_tone and strong_symbols < _KEYED_SHARE * (self._bins_per_baud - 1)

@@ -50,9 +50,8 @@ class HeardBer(Measurement[BerPlan, BerResults]):
         self._to_measure: dict[int, float] = {}  # each point's Eb/N0, by its number
 
     def warm_up(self) -> None:
-        for mode in MODES.values():
-            if "pattern" in mode.carries:
-                warm_up(mode.name, mode.has_bare_loop and self._loops[0].bare)
+        modes = [mode.name for mode in MODES.values() if "pattern" in mode.carries]
+        warm_up(*modes, full=not self._loops[0].bare, bare=self._loops[0].bare)
 
     def begin(self, plan: BerPlan, input_rate: int) -> str:
         link, points = plan.link, len(plan.ebn0s)
