@@ -77,10 +77,13 @@ def run():
         x = transmit(mode, rate=16000, seconds=160, carrier=2300 if MODES[mode].has_loop else None)
         x *= np.arange(len(x)) % 160_000 < 128_000
         x += random.normal(0, 0.02, len(x))
-        share = 100 * play(Link.of(mode, 16000), x, 16000, rest=0.004)[1] / (BLOCK / 16000)
-        median, high = np.percentile(share, [50, 99.9])
-        figure = f"median {median:.1f}%, 99.9% of {len(share)} calls under {high:.1f}% of the block's time"
-        report(f"{mode}, {BLOCK} samples at 16 kHz, with the core idle between calls", figure, "5%", high < 5)
+        for pace, rest in (("back to back", 0.0), ("with the core idle between calls", 0.004)):
+            share = 100 * play(Link.of(mode, 16000), x, 16000, rest)[1] / (BLOCK / 16000)
+            median, high = np.percentile(share, [50, 99.9])
+            figure = (
+                f"median {median:.1f}%, 99.9% of {len(share)} calls under {high:.1f}% of the block's time"
+            )
+            report(f"{mode}, {BLOCK} samples at 16 kHz, {pace}", figure, "5%", high < 5)
     for mode in ("bpsk", "am"):
         for chain, card in ((8000, 8000), (16000, 16000), (8000, 48000), (8000, 44100)):
             time_s = np.arange(3 * card) / card

@@ -24,8 +24,25 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 
+def checked_on_every_call(function):
+    """Stands in for `fixed_kernel`, which would misread an argument whose type had changed."""
+    from dsp.core.jit import kernel
+
+    dispatcher = kernel(function)
+
+    def call(*arguments):
+        result = dispatcher(*arguments)
+        assert len(getattr(dispatcher, "signatures", ())) <= 1, f"{function.__name__} got other types"
+        return result
+
+    return call
+
+
 def pytest_configure(config):
-    """Compile once, before the workers start, rather than in each of them."""
+    import dsp.core.jit
+
+    dsp.core.jit.fixed_kernel = checked_on_every_call  # the commands that tests launch have the real one
+    # Compile once, before the workers start, rather than in each of them.
     if getattr(config.option, "numprocesses", None) and not hasattr(config, "workerinput"):
         from dsp.link.modes import MODES
         from rt.engine.warm_up import warm_up

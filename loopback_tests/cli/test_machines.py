@@ -26,21 +26,29 @@ def test_importing_loads_neither_qt_nor_portaudio():
     assert not {"sounddevice", "pyqtgraph", "PyQt5", "PySide6", "av", "matplotlib"} & set(loaded)
 
 
-@pytest.mark.parametrize("mode", ["am", "bpsk", "16qam", "ax25"])
+@pytest.mark.parametrize("mode", ["am", "bpsk", "16qam", "ax25", "psk31"])
 def test_no_kernel_is_first_needed_in_the_callback(mode):
     """Compiling one there, or even loading it, would be a dropout."""
     code = f"""
 import gc, numba, numpy as np, costaslab
+from dsp.framing.base import Source
 from dsp.link.receiver import Receiver
 from dsp.link.settings import Link
+from dsp.link.sources import message_source
 from dsp.link.transmitter import Transmitter
 from rt.engine.warm_up import warm_up
 def loaded():
     return sum(len(k.signatures) for k in gc.get_objects() if type(k) is numba.core.registry.CPUDispatcher)
 warm_up({mode!r})
 before = loaded()
-link = Link.of({mode!r}, 16000)
+link = Link.of({mode!r}, 16000, baud=250 if {mode!r} == "psk31" else None)
 receiver, transmitter, random = Receiver(link), Transmitter(link), np.random.default_rng(0)
+if link.mode.equalized:  # data that it does not know, well off tune, and then packets
+    unknown = Source(iter([random.choice(link.constellation.points, 900)]), 900)
+    for source in (unknown, message_source(link, b"x" * 600)):
+        sender = Transmitter(link, source=source)
+        sender.carrier += 200
+        assert receiver.process(sender.generate(sender.length)).symbols.locked.any()
 for n in range(900):
     x = transmitter.generate(int(random.choice([1, 2, 33, 256])))
     reception = receiver.process(x * (n % 450 > 50) + random.normal(0, 0.01, len(x)))
@@ -50,6 +58,24 @@ print(before, loaded(), reception.locked)
     before, after, locked = subprocess.check_output([sys.executable, "-c", code]).split()
     assert 0 < int(before) == int(after)
     assert locked == b"True"
+
+
+def test_a_first_run_leaves_the_search_to_a_second_process(tmp_path):
+    code = """
+import gc, os, numba, costaslab
+from rt.engine.warm_up import warm_up
+os.cpu_count = lambda: 2
+warm_up("am")
+kernels = [k for k in gc.get_objects() if type(k) is numba.core.registry.CPUDispatcher]
+print(*(k.__name__ for k in kernels if k.stats.cache_hits))
+print(*(k.__name__ for k in kernels if k.stats.cache_misses))
+"""
+    (tmp_path / "numpy.py").write_text("raise SystemExit('a file of the user was run')", "utf-8")
+    env = os.environ | {"NUMBA_CACHE_DIR": "kernels", "PYTHONPATH": str(ROOT)}
+    lines = subprocess.check_output([sys.executable, "-P", "-c", code], env=env, cwd=tmp_path, text=True)
+    loaded, compiled = (line.split() for line in lines.splitlines())
+    assert "search_sidebands" in set(loaded) - set(compiled)
+    assert "_run_path" in compiled
 
 
 def test_without_portaudio(tmp_path):
