@@ -7,7 +7,7 @@ from costaslab import arguments
 from costaslab.arguments import Path
 from costaslab.course.assignment import Assignment, load_assignment
 from costaslab.course.exercise import NAMES, exercise_named
-from costaslab.course.reading import exercises_in, read_code
+from costaslab.course.reading import as_meant, exercises_in, read_code
 from costaslab.course.submission import Part, Submission
 from dsp.core.limits import SettingError
 from dsp.core.spelling import spelt
@@ -58,7 +58,8 @@ def own_submission(code: type | str, assignment: Assignment | None, student: str
     name = code.__name__ if isinstance(code, type) else code
     if assignment is None:
         found = exercises_in(read.text, read.origin) if read else exercises_in(f"class {name}: ...")
-        assignments = [Assignment(exercise) for exercise in found or [exercise_named("costas")]]
+        meant = [as_meant(exercise, read.text if read else "") for exercise in found]
+        assignments = [Assignment(exercise) for exercise in meant or [exercise_named("costas")]]
     elif assignment.personal and not student:
         raise SettingError("that assignment draws numbers for each student: give a student's numbers.toml")
     else:

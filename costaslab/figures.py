@@ -17,7 +17,7 @@ from rt.files.output import write_whole
 from rt.measure.bench import loop_names
 from rt.measure.ber.curve import BerResults
 from rt.measure.design import Designs
-from rt.measure.pullin.curve import Curve
+from rt.measure.pullin.curve import LoopResults
 from rt.measure.pullin.plan import DOWN, UP
 from rt.measure.pullin.run import PullInResults
 from rt.measure.pullin.tracking import PHASE_STEP_DEGREES
@@ -125,7 +125,7 @@ def _plain_logarithmic(axis: Any, subdivisions: tuple[int, ...] = (1,)) -> None:
     axis.set_minor_formatter(NullFormatter())
 
 
-def _draw_shares(axes: Any, curve: Curve) -> None:
+def _draw_shares(axes: Any, curve: LoopResults) -> None:
     """Draw the share of trials that lock at each carrier, with the ranges that follow from it."""
     outcomes = sorted(curve.outcomes.items())
     axes.plot([hz for hz, _ in outcomes], [100 * o.share for _, o in outcomes], color="silver", lw=1)
@@ -144,7 +144,7 @@ def _draw_shares(axes: Any, curve: Curve) -> None:
         axes.legend(ncols=3, loc="upper center", fontsize="x-small", columnspacing=1)
 
 
-def _draw_lock_times(axes: Any, curves: list[Curve]) -> None:
+def _draw_lock_times(axes: Any, curves: list[LoopResults]) -> None:
     """A carrier that fails leaves a gap in its line."""
     for curve in curves:
         points = np.array([(hz, o.lock_time) for hz, o in sorted(curve.outcomes.items())], float)
@@ -155,7 +155,7 @@ def _draw_lock_times(axes: Any, curves: list[Curve]) -> None:
         _plain_logarithmic(axes.yaxis, (1, 2, 5))
 
 
-def _draw_outcomes(axes: Any, curves: list[Curve]) -> None:
+def _draw_outcomes(axes: Any, curves: list[LoopResults]) -> None:
     for verdict, marker, colour in _VERDICTS:
         points = [
             (hz, row)
@@ -166,18 +166,18 @@ def _draw_outcomes(axes: Any, curves: list[Curve]) -> None:
         axes.plot(*np.reshape(points, (-1, 2)).T, marker, color=colour, ms=3, mew=0.5, label=verdict)
 
 
-def _draw_ranges(axes: Any, curves: list[Curve]) -> None:
+def _draw_ranges(axes: Any, curves: list[LoopResults]) -> None:
     rows = np.arange(len(curves))
     for find, label, style in (
-        (Curve.hold_in, "hold-in", {"color": "black", "lw": 1}),
-        (Curve.reach, "reach", {"color": COLOURS[-1], "lw": 5}),
-        (Curve.pull_in, "pull-in", {"color": COLOURS[0], "lw": 11}),
+        (LoopResults.hold_in, "hold-in", {"color": "black", "lw": 1}),
+        (LoopResults.reach, "reach", {"color": COLOURS[-1], "lw": 5}),
+        (LoopResults.pull_in, "pull-in", {"color": COLOURS[0], "lw": 11}),
     ):
         low, high = np.array([[find(curve, way).hz for curve in curves] for way in (DOWN, UP)], float)
         axes.hlines(rows, low, high, label=label, **style)
 
 
-def _draw_trade(axes: Any, curves: list[Curve]) -> None:
+def _draw_trade(axes: Any, curves: list[LoopResults]) -> None:
     for curve in curves:
         jitter, settling_time = curve.steady or (None, None)
         point = (jitter or np.nan, 1000 * (settling_time or np.nan))

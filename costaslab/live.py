@@ -40,7 +40,7 @@ _ENDLESS_TRACE_SAMPLES = 2**22  # kept of an input that has no end: 8.7 minutes 
 
 
 @dataclass(frozen=True, repr=False)
-class Block:
+class HeardBlock:
     """What the receiver made of one block of input."""
 
     start_s: float
@@ -113,7 +113,7 @@ class _ScriptStation(ABC, Generic[S]):
 
 
 class ListeningStation(_ScriptStation[ReceivingStation]):
-    """What `listen` returns. It runs inside its `with` block, and iterating over it gives `Block`s."""
+    """What `listen` returns. It runs inside its `with` block, and iterating over it gives `HeardBlock`s."""
 
     def __init__(
         self, link: Link, open_with: Callable[[list[base.Sink[Any]]], ReceivingStation], has_end: bool
@@ -142,7 +142,7 @@ class ListeningStation(_ScriptStation[ReceivingStation]):
                 self.stop()
         return self._items.popleft()
 
-    def __iter__(self) -> Iterator[Block]:
+    def __iter__(self) -> Iterator[HeardBlock]:
         if not (station := self._station):
             with self:
                 yield from self
@@ -164,7 +164,7 @@ class ListeningStation(_ScriptStation[ReceivingStation]):
                 piece = Piece.of(item)
                 if len(piece.output) or len(piece.symbols.values) or text or frames:
                     start, locked = piece.start / self._link.rate, bool(item.reception.locked)
-                    yield Block(start, gap, locked, text, frames, self._link, piece)
+                    yield HeardBlock(start, gap, locked, text, frames, self._link, piece)
                     gap, text, frames = False, "", []
 
     @cached_property

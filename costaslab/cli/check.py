@@ -42,7 +42,7 @@ RosterFile = Annotated[
 
 
 @dataclass
-class Outputs:
+class CheckFiles:
     """The files that a check can write."""
 
     csv: o.Csv = None
@@ -69,7 +69,7 @@ class _Marking:
     """Writes each submission's page as it is finished, and keeps the tables up to date."""
 
     def __init__(
-        self, submissions: list["Submission"], outputs: Outputs, title: str | None, roster: "Roster | None"
+        self, submissions: list["Submission"], outputs: CheckFiles, title: str | None, roster: "Roster | None"
     ) -> None:
         from costaslab.marking.spreadsheets import file_names
 
@@ -137,7 +137,7 @@ def check(
         float, Option(metavar="S", help="Give up on a class after this much processor time.")
     ] = 120,
     run_as: Annotated[str | None, Option(hidden=True)] = None,  # the user for the code, on Gradescope
-    outputs: Outputs,
+    outputs: CheckFiles,
     as_json: o.Json = False,
 ) -> None:
     """Measure the classes that students wrote, name the cause of each failure, and give marks.

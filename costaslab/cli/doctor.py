@@ -13,14 +13,14 @@ from rt.errors import Fault
 _TEST_SECONDS = 2
 
 
-class Finding(NamedTuple):
+class Examination(NamedTuple):
     """The result of one check. If it failed, `detail` names the remedy."""
 
     ok: bool
     detail: str
 
 
-def _check_kernels() -> Finding:
+def _check_kernels() -> Examination:
     """Load the kernels of every mode, and decode a clean signal that is 100 Hz off tune."""
     import time
 
@@ -34,62 +34,62 @@ def _check_kernels() -> Finding:
     result = receive(audio)
     # The signal carries 500 bits a second, and the receiver may take half of it to lock.
     if result.bits < 250 * _TEST_SECONDS or result.bit_errors:
-        return Finding(False, "a clean test signal did not decode: reinstall numba and costaslab")
+        return Examination(False, "a clean test signal did not decode: reinstall numba and costaslab")
     began = time.perf_counter()
     receive(audio)  # timed on its own, because the first run may have loaded more code
     speed = _TEST_SECONDS / (time.perf_counter() - began)
     if not compiling_enabled():
-        return Finding(
+        return Examination(
             True, "not compiled, since NUMBA_DISABLE_JIT is set: unset it before using a sound card"
         )
-    return Finding(True, f"compiled; a test signal decoded at {speed:.0f} times real time")
+    return Examination(True, f"compiled; a test signal decoded at {speed:.0f} times real time")
 
 
-def _check_cache() -> Finding:
+def _check_cache() -> Examination:
     """Report what the cache met while `_check_kernels` loaded the kernels."""
     from dsp.core.cache import health
     from dsp.core.jit import compiling_enabled
 
     if not compiling_enabled():
-        return Finding(True, "not in use")
+        return Examination(True, "not in use")
     if health.write_error:
         remedy = "free some space, or set NUMBA_CACHE_DIR to a folder of your own"
-        return Finding(False, f"{health.write_error}, so every run compiles again: {remedy}")
+        return Examination(False, f"{health.write_error}, so every run compiles again: {remedy}")
     if health.damaged_entries:
-        return Finding(True, f"damaged files were found and rebuilt ({health.damaged_entries})")
-    return Finding(True, "the compiled kernels are stored for later runs")
+        return Examination(True, f"damaged files were found and rebuilt ({health.damaged_entries})")
+    return Examination(True, "the compiled kernels are stored for later runs")
 
 
-def _check_portaudio() -> Finding:
+def _check_portaudio() -> Examination:
     from rt.devices.listing import list_devices
 
     try:
         found = list_devices()
     except Fault as fault:
-        return Finding(False, str(fault))
+        return Examination(False, str(fault))
     inputs, outputs = sum(d.inputs > 0 for d in found), sum(d.outputs > 0 for d in found)
     remedy = "" if found else ": plug in a sound card"
-    return Finding(bool(found), f"{inputs} inputs and {outputs} outputs{remedy}")
+    return Examination(bool(found), f"{inputs} inputs and {outputs} outputs{remedy}")
 
 
-def _check_card(cards: CardFlags, rate: int, listen: bool) -> Finding:
+def _check_card(cards: CardFlags, rate: int, listen: bool) -> Examination:
     """Open the card as a station would, and say what the system has granted."""
     card = cards.card(cards.input_name if listen else cards.output_name)
     try:
         card.open(rate, listen, play=not listen)
-        return Finding(True, card.description)
+        return Examination(True, card.description)
     except Fault as fault:
-        return Finding(False, str(fault))
+        return Examination(False, str(fault))
     finally:
         card.close()
 
 
-def _check_qt() -> Finding:
+def _check_qt() -> Examination:
     from gui.availability import qt_problem
     from gui.binding import chosen_binding
 
     problem = qt_problem()
-    return Finding(not problem, problem or f"a window can be opened, with {chosen_binding()}")
+    return Examination(not problem, problem or f"a window can be opened, with {chosen_binding()}")
 
 
 def doctor(
@@ -120,7 +120,7 @@ def doctor(
         checks["input"] = _check_card(cards, rate, listen=True)
         checks["output"] = _check_card(cards, rate, listen=False)
     if RUNTIME_IS_BORROWED:
-        checks["C++ runtime"] = Finding(False, f"Qt's old copy stands in for it: {RUNTIME_REMEDY}")
+        checks["C++ runtime"] = Examination(False, f"Qt's old copy stands in for it: {RUNTIME_REMEDY}")
     if not as_json:
         show_table(
             ("", "", ""), [(name, "ok" if ok else "PROBLEM", detail) for name, (ok, detail) in checks.items()]

@@ -84,9 +84,9 @@ def _starting(codes: Sequence["UserCode"]) -> Iterator[None]:
 
 def _refuse_another_exercise(loop: str) -> None:
     from costaslab.course.reading import exercises_in
-    from rt.student.source import Source, is_c
+    from rt.student.source import SourceText, is_c
 
-    text = Source(loop).text
+    text = SourceText(loop).text
     found = [] if is_c(loop) or "class Loop" in text else exercises_in(text)  # which is slow to import
     if found and all(exercise.name != "costas" for exercise in found):
         raise SettingError(f"{loop} answers the exercise {found[0].name}, and has no Loop: give --own {loop}")

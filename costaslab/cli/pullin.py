@@ -18,13 +18,13 @@ from costaslab.cli.terminal import announce_compiling, milliseconds, show, show_
 from rt.text import cell
 
 if TYPE_CHECKING:
-    from rt.measure.pullin.curve import Curve
+    from rt.measure.pullin.curve import LoopResults
     from rt.measure.pullin.run import PullInResults
 
 _SENDERS_FLAGS = ("--step", "--low", "--high", "--dwell", "--ramp", "--seed")
 
 
-def _carrier_rows(curve: "Curve") -> Iterator[tuple[str, ...]]:
+def _carrier_rows(curve: "LoopResults") -> Iterator[tuple[str, ...]]:
     """Yield a row for each carrier, but one row for a run of carriers at which nothing happens."""
     items = sorted(curve.outcomes.items())
     for dead, group in itertools.groupby(items, lambda item: not (item[1].share or item[1].false_lock)):

@@ -42,7 +42,7 @@ def announce_compiling() -> None:
         nonlocal compiled, last_said
         if time.monotonic() - last_said > _COMPILE_REPORT_SECONDS:
             last_said = time.monotonic()
-            first = "Compiling the signal kernels; this is done once and takes about 20 seconds..."
+            first = "Compiling the signal kernels that are new on this machine; it may take half a minute..."
             say(f"Compiling kernel number {compiled + 1}..." if compiled else first)
         compiled += 1
 

@@ -67,6 +67,7 @@ def tx(
     from rt.devices.base import Device
     from rt.devices.file import FileDevice
     from rt.engine.sending import Playback, Sending
+    from rt.engine.stream import dropout_warning
     from rt.files.paths import check_extension, check_outputs
     from rt.files.writer import AUDIO_EXTENSIONS, open_writer
     from rt.measure.ber.curve import usual_ebn0s
@@ -187,7 +188,7 @@ def tx(
             f"the signal ended before its step at {steps.step_at:g} s: lower --step-at, or send more"
         )
     if sending.dropouts:
-        warnings.append(f"audio was lost in {sending.dropouts} dropouts: close other programs")
+        warnings.append(dropout_warning(sending.dropouts))
     message = recording or signal
     warnings += sent_warnings.cut_warnings(message.sent, message.length, one_pass, link.rate)
     if as_json:

@@ -74,6 +74,13 @@ def exercises_in(text: str, name: str = "", imports_count: bool = True) -> list[
     return list(found.values())
 
 
+def as_meant(exercise: Exercise[Any], text: str) -> Exercise[Any]:
+    """Return the exercise of the same class that the file's own `costas check` line names, if it has one."""
+    named = re.findall(r"costas check .*--exercise (\w+)", text)
+    alike = (other for other in all_exercises() if other.contract.class_name == exercise.contract.class_name)
+    return next((other for other in alike if other.name in named), exercise)
+
+
 def imported_names(text: str) -> set[str]:
     """Return every word of the text's import statements."""
     tree = parsed(text)

@@ -38,7 +38,7 @@ class Author(NamedTuple):
 
 
 @dataclass(frozen=True)
-class File:
+class Upload:
     path: Path
     """Where it can be read."""
     shown: str
@@ -63,7 +63,7 @@ class Lister:
         self._scratch, self._bytes_left, self._files_left = scratch, MOST_BYTES, MOST_FILES
         self.skipped: list[Skipped] = []
 
-    def files_in(self, path: str) -> list[File]:
+    def files_in(self, path: str) -> list[Upload]:
         """Return those of a folder or a zip. A zip that is inside either counts as a folder."""
         outer = (
             list(self._walk(Path(path), path, "")) if os.path.isdir(path) else self._unzip(Path(path), path)
@@ -82,7 +82,7 @@ class Lister:
                 files += [replace(one, name=f"{file.name[:-4]}/{one.name}") for one in inner]
         return files
 
-    def _walk(self, folder: Path, shown: str, prefix: str) -> Iterator[File]:
+    def _walk(self, folder: Path, shown: str, prefix: str) -> Iterator[Upload]:
         try:
             with as_fault(f"read {shown}"):
                 paths = sorted(folder.iterdir())
@@ -94,13 +94,13 @@ class Lister:
             if path.name.startswith((".", "__MACOSX", "__pycache__")) or os.path.exists(path / "pyvenv.cfg"):
                 self.skipped.append(Skipped(place, "it is hidden, or a tool's own"))
             elif path.is_file():
-                yield File(path, place, prefix + path.name)
+                yield Upload(path, place, prefix + path.name)
             elif path.is_dir() and not path.is_symlink():
                 yield from self._walk(path, place, f"{prefix}{path.name}/")
             else:
                 self.skipped.append(Skipped(place, "it is not an ordinary file or folder"))
 
-    def _unzip(self, path: Path, shown: str, share: int = 1) -> list[File]:
+    def _unzip(self, path: Path, shown: str, share: int = 1) -> list[Upload]:
         """Unpack a zip under numbers for names, so that no name in it can decide where a file goes."""
         most_bytes = min(self._bytes_left, MOST_BYTES // share)
         most_files = min(self._files_left, MOST_FILES // share)
@@ -126,7 +126,9 @@ class Lister:
             return [replace(file, name=file.name.removeprefix(min(tops))) for file in files]
         return files
 
-    def _unpack(self, archive: zipfile.ZipFile, member: zipfile.ZipInfo, shown: str, to: Path) -> File | None:
+    def _unpack(
+        self, archive: zipfile.ZipFile, member: zipfile.ZipInfo, shown: str, to: Path
+    ) -> Upload | None:
         name = member.filename.replace("\\", "/")
         with contextlib.suppress(UnicodeError):  # a Mac writes UTF-8, and does not say so
             name = name.encode("cp437").decode()
@@ -139,14 +141,14 @@ class Lister:
             try:
                 with archive.open(member) as source, open(to, "wb") as target:
                     shutil.copyfileobj(source, target)
-                return File(to, place, "/".join(parts))
+                return Upload(to, place, "/".join(parts))
             except Exception as error:  # each method of compression has errors of its own
                 reason = "it has a password" if member.flag_bits & 1 else f"it cannot be unpacked ({error})"
         self.skipped.append(Skipped(place, reason))
         return None
 
 
-def with_authors(files: Sequence[File], due: datetime | None) -> list[File]:
+def with_authors(files: Sequence[Upload], due: datetime | None) -> list[Upload]:
     """Give its author and its own name to each file that Canvas, Moodle or Blackboard has renamed."""
     heads = [match["head"] for file in files if (match := _BLACKBOARD.fullmatch(file.name))]
     # A title and a username may both hold underscores, but the title is the same in every name.
@@ -162,10 +164,10 @@ def with_authors(files: Sequence[File], due: datetime | None) -> list[File]:
             author = Author(username, username, tuple("_".join(words[n:]) for n in range(1, len(words))))
             moment = re.sub(r"\D", "", match["time"]).ljust(14, "0")
             late = due is not None and moment > f"{due:%Y%m%d%H%M%S}"
-            file = File(file.path, file.shown, match["file"] or "receipt", author, int(moment), late)
+            file = Upload(file.path, file.shown, match["file"] or "receipt", author, int(moment), late)
         elif match := _CANVAS.fullmatch(file.name):
             name = re.sub(r"-\d+(?=\.\w+$)", "", restored_name(match["file"]))  # a resubmission's number
             author = Author(match["name"], match["id"], (match["id"], match["name"]))
-            file = File(file.path, file.shown, name, author, int(match["upload"]), bool(match["late"]))
+            file = Upload(file.path, file.shown, name, author, int(match["upload"]), bool(match["late"]))
         named.append(replace(file, name=restored_name(file.name)))
     return named

@@ -14,6 +14,7 @@ from costaslab.course.assignment import Assignment
 from costaslab.course.exercise import Check, Exercise
 from costaslab.course.reading import (
     Code,
+    as_meant,
     bare_code,
     exercises_in,
     imported_names,
@@ -23,7 +24,7 @@ from costaslab.course.reading import (
     restored_name,
 )
 from costaslab.course.submission import Part, Submission
-from costaslab.marking.downloads import Author, File, Lister, Skipped, with_authors
+from costaslab.marking.downloads import Author, Lister, Skipped, Upload, with_authors
 from costaslab.marking.spreadsheets import Roster
 from rt.errors import Fault, as_fault
 
@@ -58,11 +59,11 @@ class Gatherer:
         self._scratch, self._usual, self._only, self._roster = scratch, usual, only, roster
         self._folders_are_students = folders_are_students
         self._lister = Lister(scratch)
-        self._texts: dict[File, str] = {}
-        self._unreadable: dict[File, str] = {}
-        self._uses: dict[File, str] = {}  # "" for a file that is marked
+        self._texts: dict[Upload, str] = {}
+        self._unreadable: dict[Upload, str] = {}
+        self._uses: dict[Upload, str] = {}  # "" for a file that is marked
         self._submissions: list[Submission] = []
-        self.files: list[File] = []
+        self.files: list[Upload] = []
         self.strangers: list[str] = []
         """The students whom the roster does not tell."""
 
@@ -74,7 +75,7 @@ class Gatherer:
                 if os.path.isdir(path) or path.lower().endswith(".zip"):
                     self.files += self._lister.files_in(path)
                 else:
-                    self.files.append(File(Path(path), path, os.path.basename(path)))
+                    self.files.append(Upload(Path(path), path, os.path.basename(path)))
                     named.add(Path(path))
         self.files = list({file.shown: file for file in self.files}.values())
         self.files = [
@@ -88,8 +89,8 @@ class Gatherer:
             except Fault as fault:
                 self._unreadable[file] = str(fault)
 
-        by_author: dict[str, tuple[Author, list[File]]] = {author.id: (author, [])} if author else {}
-        loose: dict[str, list[File]] = {}  # by folder
+        by_author: dict[str, tuple[Author, list[Upload]]] = {author.id: (author, [])} if author else {}
+        loose: dict[str, list[Upload]] = {}  # by folder
         for file in self.files:
             whose = author or file.author or self._owner_of_folder(file)
             if whose:
@@ -110,18 +111,18 @@ class Gatherer:
         """The code and its helpers. An earlier run's table in the same folder is not one of them."""
         return [file.path for file in (*self._texts, *self._uses)]
 
-    def _owner_of_folder(self, file: File) -> Author | None:
+    def _owner_of_folder(self, file: Upload) -> Author | None:
         folder, inside, _ = file.name.partition("/")
         return Author.called(folder) if inside and self._folders_are_students else None
 
-    def _why(self, file: File) -> str:
+    def _why(self, file: Upload) -> str:
         if file in self._uses or file in self._unreadable:
             return self._uses.get(file) or self._unreadable[file]
         if file not in self._texts:
             return "it is not a .py file, a .c file or a notebook"
         return f"it defines no class {self._usual.exercise.contract.class_name if self._only else 'to check'}"
 
-    def _exercises(self, file: File, imports_count: bool = False) -> list[Exercise[Any]]:
+    def _exercises(self, file: Upload, imports_count: bool = False) -> list[Exercise[Any]]:
         found = (
             exercises_in(self._texts[file], restored_name(file.name), imports_count)
             if file in self._texts
@@ -131,9 +132,10 @@ class Gatherer:
         is_usual = [exercise.contract.class_name == usual.contract.class_name for exercise in found]
         if self._only:
             return [usual] * any(is_usual)
-        return [usual if same else exercise for exercise, same in zip(found, is_usual, strict=True)]
+        meant = as_meant(usual, self._texts.get(file, ""))
+        return [meant if same else exercise for exercise, same in zip(found, is_usual, strict=True)]
 
-    def _helpers(self, file: File, neighbours: Sequence[File]) -> list[File]:
+    def _helpers(self, file: Upload, neighbours: Sequence[Upload]) -> list[Upload]:
         """Return the files that this one imports or names, and those that they do, the latest of each."""
         found, waiting = {file.name: file}, [file]
         while waiting:
@@ -148,7 +150,7 @@ class Gatherer:
                     waiting.append(other)
         return list(found.values())[1:]
 
-    def _answers(self, files: Sequence[File]) -> dict[File, list[Exercise[Any]]]:
+    def _answers(self, files: Sequence[Upload]) -> dict[Upload, list[Exercise[Any]]]:
         """Return the files that are worth checking, with their exercises.
 
         One that has a method `step` and is nobody's helper is an answer whose class is misnamed.
@@ -161,7 +163,7 @@ class Gatherer:
                 answers[file] = [self._usual.exercise]
         return {file: exercises for file, exercises in answers.items() if exercises}
 
-    def _add_each(self, files: Sequence[File], named: set[Path]) -> None:
+    def _add_each(self, files: Sequence[Upload], named: set[Path]) -> None:
         """Make a submission of each answer in one folder, and of each file that was asked for by name."""
         answers = self._answers(files)
         for file in files:
@@ -171,12 +173,12 @@ class Gatherer:
                 author = Author.called(str(PurePosixPath(file.name).with_suffix("")))
                 self._add(author, [(file, exercise) for exercise in answers[file]], files)
 
-    def _add_student(self, author: Author, files: Sequence[File]) -> None:
+    def _add_student(self, author: Author, files: Sequence[Upload]) -> None:
         """Make one submission of a student's files, with the best claim to each exercise."""
         answers = self._answers(files)
         helpers = {helper for file in answers for helper in self._helpers(file, files)}
 
-        def claim(file: File) -> tuple[int, ...]:
+        def claim(file: Upload) -> tuple[int, ...]:
             ours = _our_own(answers[file][0].answer).get(bare_code(self._texts[file]))
             is_handout = PurePosixPath(file.name).name == self._usual.skeleton
             return (
@@ -187,7 +189,7 @@ class Gatherer:
                 is_handout,
             )
 
-        chosen: dict[str, tuple[File, Exercise[Any]]] = {}
+        chosen: dict[str, tuple[Upload, Exercise[Any]]] = {}
         for file in sorted(answers, key=claim, reverse=True):
             for exercise in answers[file]:
                 first = chosen.setdefault(exercise.name, (file, exercise))[0]
@@ -197,7 +199,7 @@ class Gatherer:
             submission.notes.append(f"also handed in, and not marked: {', '.join(others)}")
 
     def _add(
-        self, author: Author, chosen: Sequence[tuple[File, Exercise[Any]]], files: Sequence[File]
+        self, author: Author, chosen: Sequence[tuple[Upload, Exercise[Any]]], files: Sequence[Upload]
     ) -> Submission:
         listed = self._roster.find(author.clues) if self._roster else None
         own_id = self._usual.student or (listed.id if listed else author.id)
@@ -223,7 +225,7 @@ class Gatherer:
         self._submissions.append(submission)
         return submission
 
-    def _code_to_run(self, file: File, helpers: Sequence[File]) -> Code:
+    def _code_to_run(self, file: Upload, helpers: Sequence[Upload]) -> Code:
         """Return the file's code. One that was renamed or zipped gets a folder, with its helpers."""
         self._uses[file] = ""
         for helper in helpers:

@@ -8,7 +8,7 @@ from dsp.air.equalizer import symbol_spectrum
 from dsp.air.turbo import BODY, FIRST, FRAME, SECOND, WINDOW, FrameReceiver
 from dsp.core.arrays import Array, power
 from dsp.framing.air import frame
-from dsp.framing.air.report import DELAYS, Cause, FrameReport
+from dsp.framing.air.report import DELAYS, FrameReport, WhyLost
 
 # Clipping a fifth of the samples leaves the distortion 12 dB down, which begins to matter in a room.
 _CLIPPED_SHARE = 0.2
@@ -86,23 +86,23 @@ def _esn0(receiver: FrameReceiver, samples: Array, band: float) -> float | None:
     return float(10 * np.log10(2 * receiver.room.signal / beside))
 
 
-def _cause(receiver: FrameReceiver, clipped: float) -> Cause:
+def _cause(receiver: FrameReceiver, clipped: float) -> WhyLost:
     """Blame the echo only on evidence of it. What the room's response cannot account for is noise."""
     if receiver.broke_off:
-        return Cause.BREAK
+        return WhyLost.BREAK
     if clipped > _CLIPPED_SHARE:
-        return Cause.CLIPPING
+        return WhyLost.CLIPPING
     cleaned, _ = blank(receiver.received, usual=FRAME)
     received_power = power(cleaned[FRAME]) + 1e-30
     late_power = np.sum(np.abs(receiver.first_pass.taps[DELAYS >= _EARLY_ECHOES]) ** 2) / 2
     if late_power > _LONG_ECHO_SHARE * received_power:
-        return Cause.ECHO
+        return WhyLost.ECHO
     if receiver.has_second_training and _changed_echo_power(cleaned) > _CHANGED_ECHO_SHARE * received_power:
-        return Cause.MOTION
+        return WhyLost.MOTION
     # A hand that swings out and back is in one place for both trainings, and elsewhere during the body.
     disappointing = receiver.first_pass.sinr < receiver.first_pass.promised_sinr / 2
     no_bursts = receiver.kept[FRAME].mean() > _STEADY_SHARE
-    return Cause.MOTION if disappointing and no_bursts and receiver.is_within_reach else Cause.NOISE
+    return WhyLost.MOTION if disappointing and no_bursts and receiver.is_within_reach else WhyLost.NOISE
 
 
 def _changed_echo_power(samples: Array) -> float:

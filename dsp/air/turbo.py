@@ -50,7 +50,7 @@ def falls_silent(samples: Array) -> bool:
     return bool(np.median(body[1024:]) <= np.percentile(training, 10))  # 8 dB below the training's median
 
 
-class Equalized(NamedTuple):
+class EqualizedBody(NamedTuple):
     """A body's symbols after the equalizer."""
 
     taps: Array
@@ -197,7 +197,7 @@ class FrameReceiver:
         scores = np.abs(groups.sum(axis=1)) ** 2 / (np.sum(np.abs(groups) ** 2, axis=1) + 1e-30)
         return bool(scores.sum() > _PILOT_THRESHOLD)
 
-    def _equalize(self) -> Equalized:
+    def _equalize(self) -> EqualizedBody:
         variance = float(self._variances[BODY].mean())
         estimates, gain, promised = self.room.equalize(self.residual, self._means, variance, self.kept)
         symbols, pilot_gain = estimates[BODY], gain[BODY][frame.IS_PILOT] + 1e-9
@@ -206,4 +206,6 @@ class FrameReceiver:
         # The blanker lowers a symbol and its noise power alike, so its gain drops out of the ratios.
         noise = float(np.sum(np.abs(pilots - size * expected) ** 2) / np.sum(pilot_gain)) + 1e-9
         ratios = 2 * np.sqrt(2) * size / noise * symbols[~frame.IS_PILOT].view(float)
-        return Equalized(self.room.taps, symbols, sinr=size**2 / noise, promised_sinr=promised, ratios=ratios)
+        return EqualizedBody(
+            self.room.taps, symbols, sinr=size**2 / noise, promised_sinr=promised, ratios=ratios
+        )

@@ -20,7 +20,7 @@ from typing import NamedTuple
 
 from costaslab.course.exercise import exercise_named
 from rt.student import deadline
-from rt.student.source import Mistake, Source
+from rt.student.source import Mistake, SourceText
 
 _ORACLE_SECONDS = 20  # of the processor; a right answer takes a few at most
 _SWAPS = {
@@ -94,7 +94,7 @@ def verdict_on(name, text, seconds=_ORACLE_SECONDS):
     """Return the oracle's verdict. Code that keeps it busy for longer than this is wrong."""
     oracle, source = (
         importlib.import_module(f"loopback_tests.course.{name}.oracle"),
-        Source("student.py", text),
+        SourceText("student.py", text),
     )
     try:
         with deadline.users_code(source, seconds):

@@ -68,6 +68,10 @@ def favour_the_callback() -> None:
     gc.freeze()
 
 
+def dropout_warning(count: int) -> str:
+    return f"audio was lost in {count} dropouts: close other programs, or raise {spelt('latency')}"
+
+
 def _picker_for(device: Device, rate: int, channel: int | None, capture: Capture | None) -> ChannelPicker:
     if capture and capture.iq:
         if device.inputs < 2:

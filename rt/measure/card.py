@@ -13,6 +13,7 @@ from dsp.core.limits import positive
 from dsp.filters.cleaning import CLIPPING
 from rt.devices.base import Device
 from rt.engine.exchange import Exchange
+from rt.engine.stream import dropout_warning
 from rt.rig.readings import TARGET_DBFS
 
 REFERENCE_HZ = 997  # shares no factor with any usual rate, so that every sample value occurs
@@ -172,5 +173,5 @@ def check_loopback(
     if correlation[delay] ** 2 > _LEAST_CHIRP_MATCH * perfect_match:
         report.round_trip_s = delay / rate
     if dropouts:
-        report.problems.append(f"audio was lost in {dropouts} dropouts: close other programs")
+        report.problems.append(dropout_warning(dropouts))
     return report

@@ -18,7 +18,7 @@ from rt.devices.cable import CrankedDevice
 from rt.engine.stream import Heard, Stream
 from rt.measure.bench import Bench, build
 from rt.measure.ber.curve import BerSweep
-from rt.measure.pullin.curve import Curve
+from rt.measure.pullin.curve import LoopResults
 from rt.measure.pullin.plan import PullInPlan, known_message, usual_step
 from rt.measure.pullin.run import PullInResults, measure_pull_in
 from rt.measure.pullin.trials import CORRELATION
@@ -72,7 +72,7 @@ class SignOff:
         return abs(self.correlation) > CORRELATION
 
     @property
-    def curve(self) -> Curve:
+    def curve(self) -> LoopResults:
         return self.sweep.curves[0]
 
     @property

@@ -8,6 +8,7 @@ from dsp.link.back_end import BackEnd
 from dsp.link.hints.diagnosis import hints
 from dsp.link.hints.iq import around_strongest_signal, decodes_as_iq, is_one_sided
 from dsp.link.meters import Status
+from rt.engine.stream import dropout_warning
 from rt.rig.reloading import running_loop
 from rt.rig.replay import Moment
 from rt.rig.station import ReceivingStation
@@ -85,10 +86,7 @@ def warnings(station: ReceivingStation, status: Status | None = None) -> list[st
     if stream.repaired:
         found.append(f"{stream.repaired} samples were NaN, infinite or absurdly large, and were read as 0")
     if station.dropouts:
-        found.append(
-            f"audio was lost in {station.dropouts} dropouts: "
-            f"close other programs, or use {spelt('gui', False)}"
-        )
+        found.append(f"{dropout_warning(station.dropouts)}, or use {spelt('gui', False)}")
     if (loop := running_loop(station)) and loop.block.seconds_per_step * station.link.rate > 1:
         found.append(str(too_slow(loop, loop.block.seconds_per_step)))
     return found + back_end.warnings(status) + station.sink_warnings()

@@ -23,7 +23,7 @@ from rt.student.block import RunningBlock
 from rt.student.code import UserCode, load
 from rt.student.demodulator import StudentDemodulator
 from rt.student.loop import StudentLoop
-from rt.student.source import Mistake, Source
+from rt.student.source import Mistake, SourceText
 
 if TYPE_CHECKING:
     from rt.rig.station import ReceivingStation
@@ -213,7 +213,7 @@ class Reloader:
             running = self._versions[-1]
             codes = [
                 load(code.source.name, code.contract, code.plain)
-                if code.source.name in saved or Source(code.source.name).text != code.source.text
+                if code.source.name in saved or SourceText(code.source.name).text != code.source.text
                 else code
                 for code in running.codes
             ]

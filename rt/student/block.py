@@ -14,7 +14,7 @@ from dsp.core.arrays import Array
 from rt.student.compiled import CompiledStepper
 from rt.student.contract import Contract, Stepper, Steps
 from rt.student.plain import PlainStepper
-from rt.student.source import Mistake, Source
+from rt.student.source import Mistake, SourceText
 
 _LARGEST_OUTPUT = 1e12  # the blocks that follow square it, in 32 bits
 _LOGGED_BLOCKS = 256  # enough for a window that stalls
@@ -27,7 +27,7 @@ class RunningBlock:
 
     def __init__(
         self,
-        source: Source,
+        source: SourceText,
         contract: Contract,
         arguments: Mapping[str, Any],
         stepper: Stepper,

@@ -24,7 +24,7 @@ from rt.student.block import RunningBlock
 from rt.student.code import UserCode
 from rt.student.contract import Contract, Steps
 from rt.student.demodulator import LOOP, trial_signal
-from rt.student.source import Source
+from rt.student.source import SourceText
 
 _MODES = ("am", "bpsk", "qpsk")
 _BLOCK = 1024  # samples
@@ -86,7 +86,7 @@ def _engine() -> Any:
     return wasmtime.Engine(config)
 
 
-def _module(source: Source, checked: bool) -> Any:
+def _module(source: SourceText, checked: bool) -> Any:
     """Compile the user's file. If it is `checked`, every index is tested, which costs instructions."""
     engine, cases = _engine(), enumerate(_variables(source.text))
     after = _AFTER % {
@@ -127,7 +127,7 @@ def _module(source: Source, checked: bool) -> Any:
 class _WasmStepper:
     """A `Stepper` that runs one instance of a compiled module."""
 
-    def __init__(self, source: Source, module: Any, arguments: Mapping[str, Any]) -> None:
+    def __init__(self, source: SourceText, module: Any, arguments: Mapping[str, Any]) -> None:
         self._source, self._module, self.attributes = source, module, _variables(source.text)
         *numbers, mode = (arguments[name] for name in LOOP.arguments)
         self._arguments = (*map(float, numbers), _MODES.index(mode))
@@ -188,7 +188,7 @@ class CCode(UserCode):
     """A file with the functions `init` and `step`. There is no plain way to run it."""
 
     def __init__(self, path: str | Path, contract: Contract, text: str | None = None) -> None:
-        self.source, self.contract, self.plain = Source(path, text), contract, False
+        self.source, self.contract, self.plain = SourceText(path, text), contract, False
         if contract != LOOP:
             raise self.source.mistake(None, "only a carrier loop can be in C: write this block in Python")
         self.asks_for, self.names, self.has_class = list(contract.arguments), {}, True

@@ -19,7 +19,7 @@ from rt.student.compiled import CompiledStepper, program_for
 from rt.student.contract import Contract, Stepper
 from rt.student.fields import CannotCompile, Fields
 from rt.student.plain import PlainStepper
-from rt.student.source import Mistake, Source, is_c
+from rt.student.source import Mistake, SourceText, is_c
 
 _TRIAL_PIECES = (1, 1, 2, 12, 48, 64, 64, 64, 64, 64)  # samples; the types are noted after each piece
 _TRIAL_SECONDS = 1.0
@@ -30,15 +30,15 @@ def _same(first: Array, second: Array) -> bool:
     return first.shape == second.shape and np.allclose(first, second, _SAME_WITHIN, _SAME_WITHIN, True)
 
 
-def _source_of(given: type) -> Source:
+def _source_of(given: type) -> SourceText:
     """Return the text that the compiler needs. Without it, the class runs as plain Python."""
     code = getattr(getattr(given, "step", None), "__code__", None)
     filename = code.co_filename if code else ""
     text = "".join(linecache.getlines(filename))  # a notebook registers each cell here
     try:
-        source = Source(given.__name__, text)
+        source = SourceText(given.__name__, text)
     except Mistake:
-        source = Source(given.__name__, "")
+        source = SourceText(given.__name__, "")
     source.path, source.is_file = filename, False
     return source
 
@@ -66,7 +66,7 @@ class UserCode:
     ) -> None:
         self.contract, self.plain = contract, plain or not compiling_enabled()
         self._given = origin if isinstance(origin, type) else None
-        self.source = _source_of(origin) if isinstance(origin, type) else Source(origin, text)
+        self.source = _source_of(origin) if isinstance(origin, type) else SourceText(origin, text)
         self.names: Mapping[str, Any] = {}
         """All that is defined beside the class."""
         users_class = deadline.run_aside(self._first_class)

@@ -25,7 +25,7 @@ from rt.student.contract import Contract, Steps
 from rt.student.fields import CannotCompile, Fields, converted, number_type, type_of, wider
 from rt.student.plain import real_attributes
 from rt.student.rewrite import LINE, rewritten
-from rt.student.source import Source
+from rt.student.source import SourceText
 
 # What numba says, and what that means to someone who has not asked for numba.
 _REASONS = {
@@ -70,7 +70,7 @@ class MachineCode:
         CannotCompile: With the line that stopped the compiler.
     """
 
-    def __init__(self, source: Source, contract: Contract, fields: Fields, instance: object) -> None:
+    def __init__(self, source: SourceText, contract: Contract, fields: Fields, instance: object) -> None:
         self.contract = contract
         self.source, self._fields, self._root = source, fields, type(instance).__name__
         try:
@@ -213,7 +213,7 @@ class MachineCode:
 _programs: dict[object, MachineCode | CannotCompile] = {}
 
 
-def program_for(source: Source, contract: Contract, fields: Fields, at_rest: object) -> MachineCode:
+def program_for(source: SourceText, contract: Contract, fields: Fields, at_rest: object) -> MachineCode:
     """Return the `MachineCode` for this code. It is compiled only if this process has not met it before."""
     key = (source.path, repr(fields.types), _fingerprint(fields))
     if key not in _programs:
@@ -282,7 +282,7 @@ def _typed_statements(functions: list[Any]) -> Iterator[tuple[Any, dict[str, Any
 class CompiledStepper:
     """A `Stepper` that runs `program`, from the state of the plain loop `at_rest`."""
 
-    def __init__(self, program: MachineCode, source: Source, at_rest: object) -> None:
+    def __init__(self, program: MachineCode, source: SourceText, at_rest: object) -> None:
         self._program, self._source, self._at_rest = program, source, at_rest
         # What `step` never mentions is not compiled, and keeps the value that `__init__` gave it.
         self._constants = {

@@ -17,7 +17,7 @@ from concurrent.futures import Future
 from types import FrameType
 from typing import TypeVar
 
-from rt.student.source import Source
+from rt.student.source import SourceText
 
 STEP_SECONDS = 2.0
 """For one sample. It is below the audio callback's own deadline, which could not name the line."""
@@ -36,7 +36,7 @@ T = TypeVar("T")
 class _Call:
     """A stretch of a user's code that is running now."""
 
-    def __init__(self, source: Source, seconds: float, progress: Callable[[], int]) -> None:
+    def __init__(self, source: SourceText, seconds: float, progress: Callable[[], int]) -> None:
         self.source, self._seconds, self._progress = source, seconds, progress
         self.thread, self.aside = threading.get_ident(), threading.current_thread().name == _ASIDE
         self._seen, self._stalled = progress(), 0.0
@@ -87,7 +87,7 @@ if sys.platform != "win32":  # a forked process has none of its parent's threads
 
 
 @contextlib.contextmanager
-def users_code(source: Source, seconds: float, progress: Callable[[], int] = lambda: 0) -> Iterator[None]:
+def users_code(source: SourceText, seconds: float, progress: Callable[[], int] = lambda: 0) -> Iterator[None]:
     """Turn whatever the enclosed code raises into a `Mistake`, and interrupt it if it stalls.
 
     Args:

@@ -12,7 +12,7 @@ import numba
 import numpy as np
 from numba import types
 
-from rt.student.source import Source
+from rt.student.source import SourceText
 
 _NUMBERS = [types.boolean, types.int64, types.float64, types.complex128]  # each holds those before it
 _NUMBER_OF_KIND = dict(zip("biufc", [*_NUMBERS[:2], *_NUMBERS[1:]], strict=True))
@@ -92,7 +92,7 @@ class Fields:
     Whatever only `__init__` uses is left out, so `__init__` may use any library.
     """
 
-    def __init__(self, source: Source) -> None:
+    def __init__(self, source: SourceText) -> None:
         self._source = source
         self.types: dict[str, dict[str, Any]] = {}
         """For each class's name, the type of each attribute. That of a helper object is its class's name."""

@@ -12,7 +12,7 @@ import numpy as np
 from dsp.core.arrays import Array
 from rt.student import deadline
 from rt.student.contract import Contract, Steps
-from rt.student.source import Mistake, Source
+from rt.student.source import Mistake, SourceText
 
 
 def real_attributes(instance: object) -> dict[str, float]:
@@ -35,7 +35,11 @@ class PlainStepper:
     """
 
     def __init__(
-        self, source: Source, contract: Contract, get_class: Callable[[], type], arguments: Mapping[str, Any]
+        self,
+        source: SourceText,
+        contract: Contract,
+        get_class: Callable[[], type],
+        arguments: Mapping[str, Any],
     ) -> None:
         self._source, self._contract = source, contract
         self._get_class, self._arguments = get_class, arguments

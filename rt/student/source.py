@@ -40,7 +40,7 @@ def decoded(data: bytes) -> str:
     return text.replace("\r\n", "\n").replace("\r", "\n")
 
 
-class Source:
+class SourceText:
     """The text of a user's file as it was when it was read.
 
     Args:

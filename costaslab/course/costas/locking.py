@@ -103,7 +103,7 @@ class PullInTrials(NamedTuple):
         return dict(sorted(times.items()))
 
     def ideal_lock_times(self, shape: Shape, gains: Array, delay: int, offsets_hz: Array) -> Array:
-        """Return the lock times of an ideal loop, as far as every one of these rising offsets locks."""
+        """Return the lock times of an ideal loop, as far as every one of these growing offsets locks."""
         theta = np.hstack([self._carrier_phases(offsets_hz, phase) for phase in START_PHASES])
         baseband = message(self.arguments, len(theta), self.baud)[:, None] * np.exp(1j * theta)
         first, second = np.split(self._lock_times(theta - ideal_phases(baseband, shape, gains, delay)), 2)
@@ -123,20 +123,22 @@ def reach_text(times: dict[float, float], step_hz: float) -> str:
     return f"−{low:g} to +{high:g} Hz{beyond}, in steps of {step_hz:g}"
 
 
-def pull_in_plot(times: dict[float, float], offsets_hz: Array, ideal_times: Array) -> Plot:
-    reached = offsets_hz[: len(ideal_times)]
-    both_ways = np.append(-reached[::-1], reached)
+def pull_in_plot(times: dict[float, float], offsets_hz: Array, below: Array, above: Array) -> Plot:
+    """`below` and `above` are the ideal loop's times. They differ, since both start from the same phase."""
+    both_ways = np.append(-offsets_hz[: len(below)][::-1], offsets_hz[: len(above)])
     curves = [
-        Curve("ideal loop", both_ways, 1000 * np.append(ideal_times[::-1], ideal_times), True),
+        Curve("ideal loop", both_ways, 1000 * np.append(below[::-1], above), True),
         Curve("yours", np.array(list(times)), 1000 * np.array(list(times.values())), style="dots"),
     ]
     return Plot("Pull-in: the offsets that lock", "carrier offset (Hz)", "time to lock (ms)", curves)
 
 
 @functools.cache
-def _ideal_pull_in(trials: PullInTrials, shape: Shape, delay: int) -> tuple[Array, Array]:
+def _ideal_pull_in(trials: PullInTrials, shape: Shape, delay: int) -> tuple[Array, Array, Array]:
     offsets_hz = trials.arguments.bandwidth / 10 * np.arange(1, 41)
-    return offsets_hz, trials.ideal_lock_times(shape, expected_gains(trials.arguments), delay, offsets_hz)
+    gains = expected_gains(trials.arguments)
+    below, above = (trials.ideal_lock_times(shape, gains, delay, side * offsets_hz) for side in (-1, 1))
+    return offsets_hz, below, above
 
 
 def check_pull_in(loop: Subject, feedback: Feedback, path: ForwardPath, share: float) -> Check:
@@ -144,8 +146,8 @@ def check_pull_in(loop: Subject, feedback: Feedback, path: ForwardPath, share: f
     arguments = loop.arguments
     trials = PullInTrials(arguments, feedback.order, loop.samples(2.5 / arguments.bandwidth), _STRETCHES)
     delay = round(path.delay_in_loop) + max(feedback.lag, 0)
-    offsets_hz, ideal_times = _ideal_pull_in(trials, feedback.model, delay)
-    ideal_hz = offsets_hz[max(len(ideal_times), 1) - 1]
+    offsets_hz, below, above = _ideal_pull_in(trials, feedback.model, delay)
+    ideal_hz = offsets_hz[max(len(above), 1) - 1]
     step_hz = max(math.floor(share * ideal_hz / 2), 1)
     step_hz -= step_hz % 5 if step_hz > 10 else 0  # for round figures
     times = trials.lock_times(loop, step_hz)
@@ -160,4 +162,4 @@ def check_pull_in(loop: Subject, feedback: Feedback, path: ForwardPath, share: f
         f"and ±{2 * step_hz:g} is needed"
     )
     figures = reach_figures(times) | {"ideal_pull_in_hz": float(ideal_hz)}
-    return Check("pull-in", passed, detail, None, [pull_in_plot(times, offsets_hz, ideal_times)], figures)
+    return Check("pull-in", passed, detail, None, [pull_in_plot(times, offsets_hz, below, above)], figures)

@@ -125,12 +125,14 @@ class _Mixer:
         stretches = round(settings.lock_seconds / _STRETCH_SECONDS) + 1
         trials = PullInTrials(loop.arguments, 2, loop.samples(_STRETCH_SECONDS), stretches, settings.baud)
         times, offsets_hz = trials.lock_times(loop, step_hz), np.arange(1.0, 50)
-        ideal_times = trials.ideal_lock_times(PRODUCT, self._asked, self._delay, offsets_hz)
+        below, above = (
+            trials.ideal_lock_times(PRODUCT, self._asked, self._delay, side * offsets_hz) for side in (-1, 1)
+        )
         check = Check(
             "pull-in",
             -step_hz in times and step_hz in times,
             f"{reach_text(times, step_hz)}, where ±{step_hz:g} Hz is needed",
-            plots=[pull_in_plot(times, offsets_hz, ideal_times)],
+            plots=[pull_in_plot(times, offsets_hz, below, above)],
             figures=reach_figures(times),
         )
         return self._explained(loop, check)

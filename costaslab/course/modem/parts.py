@@ -19,7 +19,7 @@ from rt.plots import Plot
 from rt.rig.reloading import Program
 from rt.student.block import RunningBlock
 from rt.student.code import UserCode, load
-from rt.student.source import Mistake, Source
+from rt.student.source import Mistake, SourceText
 
 PARTS = ("sender", "costas", "timing", "qam", "equalizer", "packets")
 """The exercises with a place in the modem, in the signal's order. A mixer loop takes that of "costas"."""
@@ -60,7 +60,7 @@ class Modem(Program):
                 title, text = origin.__name__, None
                 names = [name for name in PARTS if contracts[name].class_name == title]
             else:
-                title, text = origin, Source(origin).text
+                title, text = origin, SourceText(origin).text
                 names = [exercise.name for exercise in exercises_in(text, origin)]
             if not names:
                 classes = ", ".join(contract.class_name for contract in contracts.values())

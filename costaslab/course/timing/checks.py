@@ -239,8 +239,8 @@ class _Checks:
             finer = others[0]._replace(samples_per_symbol=2 * _QPSK_SAMPLES_PER_SYMBOL)
             self._behaviour = _Behaviour(self._probe, [first, finer], self._settings)
             return check._replace(
-                detail=f"{check.detail}; with no interpolator, QPSK is checked at {finer.samples_per_symbol} "
-                f"samples a symbol in place of {_QPSK_SAMPLES_PER_SYMBOL}"
+                detail=f"{check.detail}; so far its symbols are whole samples, so QPSK is checked at "
+                f"{finer.samples_per_symbol} samples a symbol in place of {_QPSK_SAMPLES_PER_SYMBOL}"
             )
         return check
 

@@ -8,9 +8,9 @@ import numpy as np
 
 from dsp.core.spelling import spelt
 from dsp.framing.air import frame, packet
-from dsp.framing.air.report import Cause, FrameReport
+from dsp.framing.air.report import FrameReport, WhyLost
 from dsp.framing.base import Decoder, Message
-from dsp.framing.packets.transfer import Collector, is_consistent
+from dsp.framing.packets.transfer import TransferSorter, is_consistent
 
 _FRAME_BITS = 8 * frame.BLOCK_SIZES[0]
 _PATTERN_BITS = frame.block_bits(packet.PATTERN_BLOCK)
@@ -45,9 +45,9 @@ class AirDecoder(Decoder):
     def __init__(self, baud: float) -> None:
         super().__init__()
         self._period, self._baud = frame.PERIOD / baud, baud
-        self._collector = Collector()
+        self._collector = TransferSorter()
         self.errors: tuple[FrameErrors, ...] = ()
-        self.lost: Counter[Cause] = Counter()
+        self.lost: Counter[WhyLost] = Counter()
         self._frames = 0
         self._last_start = self._last_pattern_start = -np.inf
         self._unknown_version: int | None = None
@@ -122,7 +122,7 @@ class AirDecoder(Decoder):
     def _explanation(self) -> str:
         # Noise is the verdict where no other cause shows, so another cause needs only half as many frames.
         lost = self.lost
-        cause = max(lost, key=lambda cause: lost[cause] * (1 if cause is Cause.NOISE else 2))
+        cause = max(lost, key=lambda cause: lost[cause] * (1 if cause is WhyLost.NOISE else 2))
         can_slow = cause.yields_to_lower_baud and self._baud / 2 >= _LOWEST_USEFUL_BAUD
         slower = f", or give both ends {spelt('baud', self._baud / 2)}" if can_slow else ""
         return f"lost {lost.total()} of {self._frames} frames, and {cause.value}{slower}"

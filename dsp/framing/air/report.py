@@ -13,7 +13,7 @@ EARLIEST, LATEST = -256, 1792
 DELAYS = np.arange(EARLIEST, LATEST)
 
 
-class Cause(enum.Enum):
+class WhyLost(enum.Enum):
     """Why a frame was lost. Each value says what to change."""
 
     NOISE = "noise is to blame: turn the loudspeaker up or move closer"
@@ -24,7 +24,7 @@ class Cause(enum.Enum):
 
     @property
     def yields_to_lower_baud(self) -> bool:
-        return self in (Cause.NOISE, Cause.ECHO, Cause.MOTION)
+        return self in (WhyLost.NOISE, WhyLost.ECHO, WhyLost.MOTION)
 
 
 @dataclass
@@ -35,7 +35,7 @@ class FrameReport:
     """When its first training began, in seconds from the start of the input."""
     data: bytes | None
     """The block without its CRC, or None if the CRC was wrong."""
-    cause: Cause | None
+    cause: WhyLost | None
     """What is to blame, if it was wrong."""
     response: Array
     """The room's complex impulse response, at each of `DELAYS`."""

@@ -8,7 +8,7 @@ from dsp.core.spelling import spelt
 from dsp.framing.base import Decoder, Message, runs
 from dsp.framing.packets import layout
 from dsp.framing.packets.ber_tester import BerTester
-from dsp.framing.packets.transfer import Collector, is_consistent
+from dsp.framing.packets.transfer import TransferSorter, is_consistent
 from dsp.symbols.constellations import Constellation
 
 _TEXT_PATIENCE_SECONDS = 5.0  # without a signal, after which no repeat is expected to fill a text's gaps
@@ -21,7 +21,7 @@ class PacketDecoder(Decoder):
         self._packing, self._patience = layout.packing(constellation), _TEXT_PATIENCE_SECONDS * baud
         self._tester, self._reader = BerTester(constellation, self.counts), layout.PacketReader(constellation)
         self._preamble_length = len(layout.preamble(constellation))
-        self._collector = Collector()
+        self._collector = TransferSorter()
         self._unknown_version: int | None = None
         self._preambles = self._bodies = self._since_preamble = self._symbols_without_signal = 0
         self._finished = False

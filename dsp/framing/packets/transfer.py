@@ -89,7 +89,7 @@ class Transfer:
         return f"missing packets {missing} (of 0-{self.count - 1})" if missing else "its hash is wrong"
 
 
-class Collector:
+class TransferSorter:
     """Sorts packets into their transfers, and gives each text or file as it comes together."""
 
     def __init__(self) -> None:

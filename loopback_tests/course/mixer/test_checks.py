@@ -1,5 +1,7 @@
 """The mixer exercise: right loops of any structure pass, and the classic mistakes are named."""
 
+from pathlib import Path
+
 import pytest
 
 from costaslab.course.mixer import EXERCISE
@@ -86,3 +88,11 @@ def test_a_sample_of_the_generated_mistakes():
     counts, right_stage, _ = shares(outcome("mixer", mutant)[0] for mutant in drawn("mixer", 8, seed=5))
     assert counts["right, failed"] == counts["wrong, passed"] == counts["misnamed"] == 0
     assert right_stage >= 0.5
+
+
+def test_a_file_that_names_its_exercise_is_checked_as_that(costas):
+    header = EXERCISE.skeleton.split('"""')[1].replace("FILE", "mine.py")
+    Path("mine.py").write_text(f'"""{header}"""\n' + EXERCISE.answer.read_text("utf-8"), "utf-8")
+    got = costas.json("check mine.py")["files"][0]
+    assert (got["passed"], got["checks"][0]["name"]) == (True, "arm filters")
+    assert costas.run("check mine.py --exercise costas").code == 1

@@ -20,7 +20,7 @@ from rt.measure.ber.curve import BerResults, Point, counts_of
 from rt.measure.ber.sweep import GAP_SECONDS, BerPlan, read_ber_label
 from rt.measure.sweep.follower import Measurement
 from rt.measure.sweep.labels import Label
-from rt.measure.sweep.tape import Tape
+from rt.measure.sweep.tape import LabelledInput
 
 _EDGE_SECONDS = 0.05  # are left off each end of a gap, for the echoes of what came before it
 _NOTEWORTHY_LOSS_DB = 0.1  # which changes BPSK's BER by 15% at 8 dB
@@ -61,12 +61,12 @@ class HeardBer(Measurement[BerPlan, BerResults]):
         length = f"{points} points in {plan.seconds_from(0):.0f} s"
         return f"a BER sweep: {link.mode.name} at {link.baud:g} baud, {length}"
 
-    def hear(self, label: Label[BerPlan], ended: float, tape: Tape[BerPlan]) -> Iterator[None]:
+    def hear(self, label: Label[BerPlan], ended: float, tape: LabelledInput[BerPlan]) -> Iterator[None]:
         if label.part in self._to_measure:
             self._hear_point(label.plan, label.part, tape, due=tape.sample_at(ended + GAP_SECONDS))
             yield
 
-    def _hear_point(self, plan: BerPlan, point: int, tape: Tape[BerPlan], due: int) -> None:
+    def _hear_point(self, plan: BerPlan, point: int, tape: LabelledInput[BerPlan], due: int) -> None:
         """Measure the point that begins at sample `due`."""
         results, link, cut = self.results, plan.link, tape.cut
         db, dropouts = plan.ebn0s[point], tape.dropouts()

@@ -53,7 +53,7 @@ def runs_of(chosen: set[float], carriers: list[float]) -> list[tuple[float, floa
 
 
 @dataclass
-class Curve:
+class LoopResults:
     """What is known so far about one loop. Frequencies are the planned ones, in Hz."""
 
     plan: PullInPlan

@@ -15,7 +15,7 @@ from rt.measure.pullin.sweep import GAP_SECONDS, read_label
 from rt.measure.pullin.trials import CORRELATION
 from rt.measure.sweep.follower import Measurement
 from rt.measure.sweep.labels import Label
-from rt.measure.sweep.tape import Tape
+from rt.measure.sweep.tape import LabelledInput
 
 _AMPLITUDE_TOLERANCE = 0.05
 
@@ -53,7 +53,7 @@ class HeardPullIn(Measurement[PullInPlan, PullInResults]):
         span = f"from {plan.end(DOWN):g} to {plan.end(UP):g} Hz in steps of {plan.step:g} Hz"
         return f"a sweep: {plan.link.mode.name} {span}"
 
-    def hear(self, label: Label[PullInPlan], ended: float, tape: Tape[PullInPlan]) -> Iterator[None]:
+    def hear(self, label: Label[PullInPlan], ended: float, tape: LabelledInput[PullInPlan]) -> Iterator[None]:
         due = tape.sample_at(ended + GAP_SECONDS[label.format])
         if label.format == 1:
             yield from self._hear_format_1(tape.cut, due)

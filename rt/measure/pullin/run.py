@@ -17,7 +17,7 @@ from dsp.core.arrays import Array, power
 from dsp.core.limits import MAX_SWEEP_POINTS, SettingError, number
 from dsp.core.spelling import spelt
 from rt.measure.bench import Bench, build, lanes_of, loop_names
-from rt.measure.pullin.curve import Curve, runs_of, runs_text
+from rt.measure.pullin.curve import LoopResults, runs_of, runs_text
 from rt.measure.pullin.plan import DOWN, UP, PullInPlan
 from rt.measure.pullin.tracking import RampJudge, measure_steady
 from rt.measure.pullin.trials import Judge, Outcome, Step
@@ -59,7 +59,9 @@ class PullInResults:
         """Forget what has been measured, and go on with these loops."""
         designs = bench.designs
         self.bench = bench
-        self.curves = [Curve(self.plan, *pair) for pair in zip(designs, loop_names(designs), strict=True)]
+        self.curves = [
+            LoopResults(self.plan, *pair) for pair in zip(designs, loop_names(designs), strict=True)
+        ]
         self.steps_done: set[float] = set()
         self.ramps_done: set[int] = set()
         self.done = 0
@@ -114,7 +116,7 @@ class PullInResults:
         self.steps_done.add(carrier)
         self.done += 1
 
-    def _confirm_edge(self, curve: Curve, judge: Judge, direction: int) -> bool:
+    def _confirm_edge(self, curve: LoopResults, judge: Judge, direction: int) -> bool:
         """Give the range's last carrier more trials if it had few. Return whether the range has ended."""
         while (edge := curve.pull_in(direction)).carrier in self._recent:
             if edge.carrier is None or curve.outcomes[edge.carrier].trials >= judge.sure_trials:

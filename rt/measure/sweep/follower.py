@@ -13,7 +13,7 @@ from dsp.core.spelling import spelt
 from rt.engine.exchange import Exchange
 from rt.errors import Fault
 from rt.measure.sweep.labels import FRAME_TAIL_SECONDS, Label, LabelFinder, P
-from rt.measure.sweep.tape import Tape
+from rt.measure.sweep.tape import LabelledInput
 
 REPEAT_SECONDS = 30.0
 """How long a follower on a sound card waits for a repeat that could fill in what it missed."""
@@ -53,7 +53,7 @@ class Measurement(ABC, Generic[P, R]):
         """Make empty results and describe the sweep, or raise a `Fault` if the input cannot hold it."""
 
     @abstractmethod
-    def hear(self, label: Label[P], ended: float, tape: Tape[P]) -> Iterator[None]:
+    def hear(self, label: Label[P], ended: float, tape: LabelledInput[P]) -> Iterator[None]:
         """Measure what follows a label that ended at this time in seconds. Yield after each part."""
 
     @abstractmethod
@@ -95,7 +95,7 @@ class Follower(Generic[R]):
             LabelFinder(self.rate, measurement.read_label).process(np.zeros(self.rate, np.float32))
             measurement.warm_up()
         blocks = self.exchange.blocks()
-        self._tape = Tape(
+        self._tape = LabelledInput(
             blocks, self.rate, self._report, measurement.read_label, lambda: self.exchange.dropouts
         )
         try:

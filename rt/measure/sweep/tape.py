@@ -16,7 +16,7 @@ _METER_SECONDS = 0.4
 _SIGNAL_DBFS = -60.0  # an idle line input is quieter than this
 
 
-class Tape(Generic[P]):
+class LabelledInput(Generic[P]):
     """The recent input, and the labels that have been found in it.
 
     Args:
