@@ -57,16 +57,18 @@ def _symmetry(spectrum: Array, size: int) -> tuple[Array, Array]:
         amplitude[cell + reach] = math.sqrt(cells[cell + 1] + (cells[cell] + cells[cell + 2]) / 2)
     for k in range(reach):
         amplitude[k], amplitude[count + reach + k] = amplitude[count + k], amplitude[reach + k]
-    power, is_peak = np.zeros(count), np.zeros(count, np.bool_)
+    power, is_peak = np.zeros(count), np.ones(count, np.bool_)
     for k in range(2 * reach + 1):
         below, above = amplitude[k:], amplitude[2 * reach - k :]
         for cell in range(count):
             power[cell] += below[cell] * above[cell] * (0.5 / (2 * reach + 1))
-    for cell in range(count):
-        k = 1  # a negative index counts from the end, which closes the circle
-        while k <= reach and power[cell] >= max(power[cell - k], power[cell + k - count]):
-            k += 1
-        is_peak[cell] = k > reach
+    circle = np.empty(count + 2 * reach)  # `power`, with each end continued by the other
+    for k in range(len(circle)):
+        circle[k] = power[k - reach if k < count else k - reach - count]
+    for k in range(2 * reach + 1):
+        neighbours = circle[k:]
+        for cell in range(count):
+            is_peak[cell] &= power[cell] >= neighbours[cell]
     return power, is_peak
 
 
@@ -77,26 +79,25 @@ def _candidates(spectrum: Array, size: int, centre: float, reach: float) -> tupl
     Return the middle bin of each that is neither noise nor a sidelobe, its power, and the noise there.
     """
     power, is_peak = _symmetry(spectrum, size)
-    count, strongest = len(power), 0.0
-    middles, powers, noises = (
-        np.empty(_MOST_CANDIDATES, np.int64),
-        np.empty(_MOST_CANDIDATES),
-        np.empty(_MOST_CANDIDATES),
-    )
+    count, strongest, inside = len(power), 0.0, 0
+    peaks = np.empty(count, np.int64)  # their middle bins, counted so as to lie around `centre`
     for cell in range(count):
         strongest = max(strongest, power[cell])
+        if is_peak[cell]:
+            from_centre = cell * size + (size - 1) / 2 - centre
+            circles = round(from_centre / len(spectrum))
+            if abs(from_centre - circles * len(spectrum)) <= reach:
+                peaks[inside] = cell * size + size // 2 - circles * len(spectrum)
+                inside += 1
     found, noise_reach = 0, _NOISE_BAUDS * _CELLS_PER_BAUD
-    nearby = np.empty(2 * noise_reach + 1)
-    for _ in range(_MOST_CANDIDATES):
-        best, middle = -1, 0
-        for cell in range(count):
-            if is_peak[cell] and (best < 0 or power[cell] > power[best]):
-                circles = round((cell * size + (size - 1) / 2 - centre) / len(spectrum))
-                if abs(cell * size + (size - 1) / 2 - circles * len(spectrum) - centre) <= reach:
-                    best, middle = cell, cell * size + size // 2 - circles * len(spectrum)
-        if best < 0:
-            break
-        is_peak[best], sidelobes = False, _SIDELOBES_FAR * strongest
+    middles, nearby = np.empty(_MOST_CANDIDATES, np.int64), np.empty(2 * noise_reach + 1)
+    powers, noises = np.empty(_MOST_CANDIDATES), np.empty(_MOST_CANDIDATES)
+    for taken in range(min(_MOST_CANDIDATES, inside)):
+        for n in range(taken + 1, inside):  # bring the strongest of the rest to the front
+            if power[peaks[n] // size] > power[peaks[taken] // size]:
+                peaks[taken], peaks[n] = peaks[n], peaks[taken]
+        middle, sidelobes = peaks[taken], _SIDELOBES_FAR * strongest
+        best = middle // size
         for k in range(len(nearby)):
             nearby[k] = power[(best - noise_reach + k) % count]
             if abs(k - noise_reach) <= noise_reach // 2:

@@ -93,6 +93,6 @@ def test_a_sample_of_the_generated_mistakes():
 def test_a_file_that_names_its_exercise_is_checked_as_that(costas):
     header = EXERCISE.skeleton.split('"""')[1].replace("FILE", "mine.py")
     Path("mine.py").write_text(f'"""{header}"""\n' + EXERCISE.answer.read_text("utf-8"), "utf-8")
-    got = costas.json("check mine.py")["files"][0]
+    got = costas.json("check mine.py")["submissions"][0]
     assert (got["passed"], got["checks"][0]["name"]) == (True, "arm filters")
     assert costas.run("check mine.py --exercise costas").code == 1
