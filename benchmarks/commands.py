@@ -63,7 +63,7 @@ def long_recordings(path):
 
 def run():
     under("--help", [command("--help")[0] for _ in range(7)], 0.3)
-    under("the first run, with its compiling", [first_run()], 15)
+    under("the first run, with its compiling", [first_run() for _ in range(5)], 15)
     under("start to the first sample", [first_sample() for _ in range(7)], 2)
     sweep = [
         "pullin",
