@@ -55,9 +55,9 @@ def integers(name: str, values: ArrayLike, count: int = 2, *, empty: bool = True
     return x.astype(np.uint8)
 
 
-def joined(earlier: Array, later: Array) -> Array:
-    """Return one after the other. That costs no copy if nothing came earlier, as is usual in a stream."""
-    return np.concatenate((earlier, later)) if len(earlier) else later
+def joined(earlier: Array, *later: Array) -> Array:
+    """Return these in a row. That costs no copy if one piece follows nothing, as is usual in a stream."""
+    return later[0] if len(later) == 1 and not len(earlier) else np.concatenate((earlier, *later))
 
 
 @shared

@@ -75,8 +75,8 @@ class InputCallback:
         self.samples += len(reception.input)
         return reception.carrier_detected
 
-    def _result(self, reception: Reception, is_tail: bool = False) -> Result:
-        return Result(Block(reception, self.receiver.description, self.samples, is_tail), self.receiver)
+    def _result(self, reception: Reception) -> Result:
+        return Result(Block(reception, self.receiver.description, self.samples), self.receiver)
 
     # The main thread queues these, and the callback runs them between two blocks.
 
@@ -105,4 +105,4 @@ class InputCallback:
             last = self.receiver.process(rest, is_last=True)
             self._ring.force(self._result(last))
             self.samples += len(last.input)
-            self._ring.force(self._result(self.receiver.flush(), is_tail=True))
+            self._ring.force(self._result(self.receiver.flush()))

@@ -100,10 +100,8 @@ class Bridge:
 
     def pull(self, count: int) -> Array:
         """Return the next `count` samples, with silence for those that have not come."""
-        held, resampler = self._held, self._resampler
-        while self._blocks:
-            fresh = self._blocks.popleft()
-            held = joined(held, resampler.process(fresh) if resampler else fresh)
+        fresh, resampler = [self._blocks.popleft() for _ in range(len(self._blocks))], self._resampler
+        held = joined(self._held, *(map(resampler.process, fresh) if resampler else fresh))
         if resampler:
             wanted = count + round(self._reserve)
             if self._filling and len(held) >= wanted:

@@ -37,8 +37,10 @@ class Block(NamedTuple):
     """That of the receiver that made it."""
     start: int
     """The samples of input before this block, at the receiver's rate, over all receivers and devices."""
-    is_tail: bool = False
-    """Whether this is what was still inside the receiver's filters when the input ended."""
+
+    @property
+    def is_tail(self) -> bool:
+        return self.reception.is_tail
 
 
 class Gap(NamedTuple):

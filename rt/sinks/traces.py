@@ -113,7 +113,7 @@ class Retracer(Sink[Block]):
         for audio in self._audio:
             pieces.append(Piece.of(Block(receiver.process(audio), receiver.description, start)))
             start += len(audio)
-        return [*pieces, Piece.of(Block(receiver.flush(), receiver.description, start, is_tail=True))]
+        return [*pieces, Piece.of(Block(receiver.flush(), receiver.description, start))]
 
 
 class Overview(Sink[Block]):
