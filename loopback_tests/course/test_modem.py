@@ -11,6 +11,8 @@ from costaslab.course.exercise import exercise_named
 from costaslab.course.modem.mystery import packets_in, recording
 from costaslab.course.modem.parts import Modem
 from dsp.channels.cable import Cable, Channel
+from dsp.framing.course import course_source
+from dsp.link.back_end import BackEnd
 from dsp.link.receiver import Receiver
 from dsp.link.settings import Link, LoopSettings
 from dsp.link.transmitter import Transmitter
@@ -98,6 +100,22 @@ def test_cutting_changes_nothing():
         )
     assert np.allclose(results[0][0], results[1][0], atol=1e-4)
     assert np.array_equal(results[0][1], results[1][1])
+
+
+def test_the_pattern_around_packets_is_counted_wherever_the_input_is_cut():
+    link = Link.of()
+    pattern = Transmitter(link).generate(link.samples(3100))
+    sender = Transmitter(link, source=course_source(b"Three packets, the last one short"))
+    audio, counts = np.concatenate((pattern, sender.generate(sender.length), pattern)), []
+    for pieces in (1, 3, 400):
+        back_end = BackEnd(Receiver(link, Modem({}).applied_to(LoopSettings(50, levelled=True))))
+        for block in np.array_split(audio, pieces):
+            back_end.receive(block)
+        back_end.receive_rest()
+        counts.append(back_end.counts)
+    assert counts[0] == counts[1] == counts[2]
+    # Counting waits for 2000 symbols after a packet, and acquisition takes a few hundred more.
+    assert (counts[0].bits, counts[0].errors) == (pytest.approx(2 * 3100 - 2000, abs=300), 0)
 
 
 @pytest.mark.parametrize("mode", ["qpsk", "16qam"])

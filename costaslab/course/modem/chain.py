@@ -9,7 +9,6 @@ the same audio. The bits and the text come from these blocks alone.
 """
 
 import codecs
-import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 
@@ -45,6 +44,8 @@ class TaughtSymbols(Symbols):
 
     own: Symbols | None = None
     packets: list[bytes] = field(default_factory=list)
+    packet_ends: list[int] = field(default_factory=list)
+    """For each packet, the index in `own` of the symbol that completed it."""
 
 
 class CourseDecoder(PacketDecoder):
@@ -53,16 +54,21 @@ class CourseDecoder(PacketDecoder):
     def __init__(self, link: Link) -> None:
         super().__init__(link.constellation, link.baud)
         self._text = codecs.getincrementaldecoder("utf-8")("replace")
-        self._since_packet = math.inf
+        self._pause_left = 0  # symbols
 
     def process(self, symbols: Symbols) -> list[Message]:
         if not (isinstance(symbols, TaughtSymbols) and symbols.own):
             return super().process(symbols)
         own = symbols.own
         self.messages += len(symbols.packets)
-        self._since_packet = 0 if symbols.packets else self._since_packet + len(own.values)
         # The sync word is PN-31 too, so between packets nothing is taken for the test pattern.
-        super().process(replace(own, locked=own.locked & (self._since_packet > _LONGEST_PAUSE)))
+        counted = own.locked.copy()
+        counted[: self._pause_left] = False
+        for end in symbols.packet_ends:
+            self._pause_left = end + _LONGEST_PAUSE
+            counted[end : self._pause_left] = False
+        self._pause_left = max(self._pause_left - len(counted), 0)
+        super().process(replace(own, locked=counted))
         return [Text(self._text.decode(data.rstrip(b"\0")), data.endswith(b"\0")) for data in symbols.packets]
 
     def counters(self) -> dict[str, str]:
@@ -137,7 +143,8 @@ class TeachingChain(Chain):
         reception.symbols = taught = TaughtSymbols(**vars(reception.symbols))
         taught.own = Symbols(symbols, np.zeros(len(symbols)), locked, locked)
         if packets := self.blocks.get("packets"):
-            taught.packets = list(packets.run_or_fall_silent(symbols).values[:, 0])
+            found = packets.run_or_fall_silent(symbols)
+            taught.packets, taught.packet_ends = list(found.values[:, 0]), found.at.tolist()
         return reception
 
     def _mixed_down(self, audio: Array) -> Array:
