@@ -212,12 +212,12 @@ class CostasLoop:
     @property
     def frequency(self) -> float:
         """The frequency in Hz at which the VCO would run with no phase error."""
-        return self._carrier + float(self.parts.state.integrator) * self._rate / self.detector.order
+        return self._carrier + self.parts.state.integrator * self._rate / self.detector.order
 
     @property
     def phase(self) -> float:
         """What `Trace.phase` will be at the next sample."""
-        return math.tau * float(self.parts.state.whole_turns + self.parts.state.fraction)
+        return math.tau * (self.parts.state.whole_turns + self.parts.state.fraction)
 
     def steer(self, frequency: float, phase: float | None = None) -> None:
         """Put the VCO on a frequency in Hz, and turn it to the nearest lock on a carrier of this phase."""

@@ -129,7 +129,7 @@ def _decide(mode: str) -> None:
     resolve_name(link.mode.chain).search_class(link, history, ahead=0).find(0, None)
     BuzzTest(link.rate, len(silence)).mains_frequency(silence, link.carrier, 250.0, 1.0)
     if link.mode.equalized and (known := link.framing.known_symbols):
-        equalizer, preamble = EqualizerStage(link, known), known.preamble.astype(complex)
+        equalizer, preamble = EqualizerStage(link, known), known.preamble
         equalizer.begin(LAG)
         equalizer.track_for()
         equalizer.retrain(preamble, equalizer.train(preamble))

@@ -302,7 +302,7 @@ class EqualizedChain(SupervisedChain):
         state, equalizer, controls = self._supervisor.state, self._equalizer, self._path.controls
         controls.searching = state is State.SEARCHING
         if state.is_lock:
-            drifted = float(equalizer.state.frequency - controls.usual_offset)
+            drifted = equalizer.state.frequency - controls.usual_offset
             if abs(drifted) > math.tau * _LARGEST_DRIFT:
                 self._retune(self._hz(drifted))
             return

@@ -164,7 +164,7 @@ class EqualizerStage:
 
     @property
     def adapting(self) -> bool:
-        return bool(self.state.adapting)
+        return self.state.adapting
 
     @adapting.setter
     def adapting(self, adapting: bool) -> None:
@@ -176,7 +176,7 @@ class EqualizerStage:
 
     @property
     def tracking(self) -> bool:
-        return bool(self.position.next < self.position.tracking_until)
+        return self.position.next < self.position.tracking_until
 
     def track_for(self, symbols: int = _NEVER) -> None:
         """Let the taps and the loop follow the decisions for that many symbols. 0 stops them."""
@@ -186,7 +186,7 @@ class EqualizerStage:
         """Make room for a block. A full tape is replaced, since earlier blocks' results still lie on it."""
         old, position = self.tape, self.position
         if position.end + most_symbols > len(old.times):
-            shift, kept = position.next - KEPT, int(position.end - position.next) + KEPT
+            shift, kept = position.next - KEPT, position.end - position.next + KEPT
             x, times, tracking, out = _blank_tape(kept + max(most_symbols, _ROOM))
             for new, earlier in zip((x, times, *out), (old.x, old.times, *old.out), strict=True):
                 per_symbol = new.shape[-1] // len(times)
@@ -256,7 +256,7 @@ class EqualizerStage:
         """
         position, preamble = self.position, self.known.preamble
         position.preamble = position.next
-        training = self.train(np.array(preamble, complex))
+        training = self.train(preamble)
         if abs(training.frequency) > largest_offset:
             return Attempt(training, accepted=False)
         rotation = self.retrain(preamble, training)
