@@ -12,6 +12,9 @@ import numpy as np
 
 from dsp.core.arrays import Array
 
+# Beyond this the integrator takes a thousand times as long as a test runs, and a fit finds only rounding.
+_LARGEST_DAMPING = 50
+
 
 def rms(values: Array) -> float:
     return math.sqrt(float(np.mean(np.abs(values) ** 2)))
@@ -35,7 +38,7 @@ class LoopFit(NamedTuple):
     @property
     def second_order(self) -> bool:
         """Whether both paths are there and have the right sign, as bandwidth and damping presume."""
-        return self.proportional > 0 and self.integral > 1e-6 * self.proportional**2
+        return self.proportional > 0 and self.integral > 0 and self.damping < _LARGEST_DAMPING
 
     @property
     def bandwidth(self) -> float:

@@ -34,7 +34,7 @@ if TYPE_CHECKING:
 _MATCH = 0.07  # as a share of a gain; the textbooks' formulas for α and β differ by less
 _ANGLE_UNITS = (1, 1 / math.tau, 360 / math.tau)  # a radian, in radians, cycles and degrees
 _NO_INTEGRATOR = Cause(
-    "there is no integrator: add β·q to a sum that is kept in self, and add that sum to the drive",
+    "there is no integrator: add β·q to a sum that lasts between steps, and add that sum to the drive",
     "loop filter",
 )
 

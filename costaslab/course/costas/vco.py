@@ -66,7 +66,7 @@ _STEP = "phi must grow by 2π·carrier/rate in each step"
 # Each mistake, and the step in radians that it would give.
 _MISTAKES: Sequence[tuple[str, Callable[[Arguments], float]]] = (
     (
-        "it stands still: phi is the whole phase, so add 2π·carrier/rate in each step, and keep it in self",
+        "it stands still: phi is the whole phase, so add 2π·carrier/rate in each step, and store the result",
         lambda a: 0,
     ),
     ("phi has the wrong sign: it must grow", lambda a: -math.tau * a.carrier / a.rate),
