@@ -72,7 +72,7 @@ class Running:
             while self.pipe.poll():
                 self.entries.append(entry := json.loads(self.pipe.recv_bytes()))
                 if "began" in entry:
-                    self._started, self._startup_seconds = time.monotonic(), entry["began"]
+                    self._started = time.monotonic()
         if "error" in entry:
             self.problem = f"it could not be checked ({entry['error']})"
         elif "finished" not in entry:
@@ -86,7 +86,10 @@ class Running:
         remedy = f"look for code that is very slow or never ends, or give a longer {spelt('time_limit')}"
         with contextlib.suppress(psutil.Error):  # it may have ended just now
             process = psutil.Process(self._process.pid)
-            if sum(process.cpu_times()[:2]) - self._startup_seconds > time_limit:
+            used = sum(process.cpu_times()[:2])
+            if self.entries:  # the time until its first entry went into starting Python
+                self._startup_seconds = min(self._startup_seconds, used)
+            if used - self._startup_seconds > time_limit:
                 return f"it was stopped after {time_limit:g} s of processor time: {remedy}"
             if process.memory_info().rss > _MOST_MEMORY:
                 return (

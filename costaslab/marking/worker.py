@@ -7,7 +7,6 @@ import json
 import os
 import signal
 import sys
-import time
 from collections.abc import Callable, Iterator, Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -87,7 +86,7 @@ def run(job: Job, results: "Connection", user: str | None) -> None:
             os.setgroups([])
             os.setgid(account.pw_gid)
             os.setuid(account.pw_uid)
-        send({"began": time.process_time()})
+        send({"began": True})
         with spelling(as_a_flag):
             for entry in job.task():
                 send(entry)
