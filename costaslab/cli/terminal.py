@@ -111,7 +111,9 @@ def with_progress(title: str, steps: Iterator[W]) -> W | None:
     from rich.progress import Progress
 
     console = Console(stderr=True)
-    with Progress(console=console, transient=True, disable=not console.is_terminal) as bar:
+    if not console.is_terminal:
+        return last_of(steps)
+    with Progress(console=console, transient=True) as bar:
         task = bar.add_task(title, total=None)
         return last_of(steps, lambda state: bar.update(task, completed=state.done, total=state.total))
 

@@ -186,6 +186,7 @@ def test_a_failure_of_ours_is_not_blamed_on_a_line_of_theirs(tmp_path, monkeypat
 
 
 def test_llvmlites_pass_managers_are_freed():
-    from llvmlite.binding import ffi, newpassmanagers
+    from llvmlite.binding import ffi
 
+    newpassmanagers = pytest.importorskip("llvmlite.binding.newpassmanagers")  # llvmlite 0.43 has none
     assert newpassmanagers.FunctionPassManager._dispose is not ffi.ObjectRef._dispose
