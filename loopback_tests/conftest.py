@@ -103,3 +103,20 @@ def costas(capfd, tmp_path, monkeypatch):
     if sys.platform != "linux":  # these always have a screen, so a window would open unasked
         monkeypatch.setattr("costaslab.cli.running.screen_present", lambda: False)
     return Costas(capfd)
+
+
+@pytest.fixture
+def qtbot(qtbot):
+    """pytest-qt's fixture, but holding each window until it has been closed.
+
+    pytest-qt keeps only a weak reference, and paints once more after the test has returned. If the
+    garbage collector frees the window in the middle of that paint, the process crashes.
+    """
+    add_weakly, held = qtbot.addWidget, []
+
+    def add(widget):
+        held.append(widget)
+        add_weakly(widget)
+
+    qtbot.addWidget = add
+    return qtbot
